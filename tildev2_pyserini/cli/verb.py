@@ -1,0 +1,64 @@
+"""The frame of each verb: its help, its notices, and how it fails."""
+
+import argparse
+import errno
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from ..errors import TildeError
+from ..progress import log
+
+
+class Parser(argparse.ArgumentParser):
+    """A verb's flags. `doc` is its module's docstring: a description, then a paragraph that starts 'example:'."""
+
+    def __init__(self, verb: str, doc: str | None) -> None:
+        description, mark, example = (doc or "").partition("example:")
+        super().__init__(
+            prog=f"tildev2 {verb}",
+            description=description,
+            epilog=mark + example,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # or each abbreviation would be a released flag
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See '{self.prog} --help'.\n")
+
+
+def at_least(minimum: int) -> Callable[[str], int]:
+    """The type of a whole-number flag."""
+
+    def integer(text: str) -> int:
+        if int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"must be {minimum} or more, not {text}")
+        return int(text)
+
+    return integer
+
+
+def execute(parser: Parser, run: Callable[[argparse.Namespace], None], argv: Sequence[str] | None = None) -> None:
+    """Run a verb. What a user can mend ends in one line on stderr and a non-zero exit."""
+    arguments = parser.parse_args(argv)
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
+    log.handlers, log.propagate = [logging.StreamHandler()], False
+    log.setLevel(logging.INFO)
+    try:
+        run(arguments)
+        sys.stdout.flush()
+    except TildeError as error:
+        sys.exit(f"error: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        sys.exit(141)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space and run the same command again." if full else "Check the path and its permissions."
+        place = f"{error.filename}: " if error.filename else ""
+        sys.exit(f"error: {place}{error.strerror or error}. {remedy}")
+    except KeyboardInterrupt:
+        print("error: interrupted. Run the same command again to go on.", file=sys.stderr)
+        sys.exit(130)

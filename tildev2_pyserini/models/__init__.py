@@ -1,0 +1,1 @@
+"""The query tokenizer, TILDE and TILDEv2. Internal."""

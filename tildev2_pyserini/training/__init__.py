@@ -1,0 +1,1 @@
+"""Training of TILDE and TILDEv2. Internal."""
