@@ -1,0 +1,53 @@
+"""A model's card: what it is, where its weights lie, and the conventions that it was trained with."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+
+from ..errors import TildeError
+from ..resources import ENCODERS
+
+DEFAULT_ENCODER = "mini-v1"
+Kind = Literal["tildev2", "tilde", "unicoil"]
+_Positive = Annotated[int, msgspec.Meta(gt=0)]
+
+
+class Backbone(msgspec.Struct, omit_defaults=True):
+    """The model that an adapter is added to."""
+
+    source: str
+    sha256: str
+    revision: str | None = None
+    package: str | None = None
+
+
+class Card(msgspec.Struct, kw_only=True):
+    """card.json. The defaults are the conventions of the published models."""
+
+    format: Literal[1] = 1
+    name: str
+    kind: Kind
+    source: str | None = None  # a hub id, when the weights are not beside the card
+    backbone: Backbone | None = None
+    expander: str | None = None  # a subfolder, a name, a hub id, or "none"
+    window: _Positive = 126  # word pieces of text that the model sees at once
+    max_length: _Positive = 192  # ids that the weighter takes, expansion and special tokens included
+    impact_scale: Annotated[float, msgspec.Meta(gt=0)] = 16
+
+    @classmethod
+    def load(cls, folder: Path) -> "Card":
+        try:
+            return msgspec.json.decode((folder / "card.json").read_bytes(), type=cls)
+        except msgspec.DecodeError as error:
+            raise TildeError(
+                f"{folder / 'card.json'}: {error}. Mend the card, or upgrade tildev2_pyserini if a later one wrote it."
+            ) from error
+
+    def save(self, folder: Path) -> None:
+        (folder / "card.json").write_bytes(msgspec.json.format(msgspec.json.encode(self)) + b"\n")
+
+
+def named_cards() -> dict[str, Path]:
+    """The folder of each model that the package knows by name."""
+    return {Card.load(path.parent).name: path.parent for path in sorted(ENCODERS.glob("*/card.json"))}

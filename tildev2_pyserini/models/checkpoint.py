@@ -1,0 +1,120 @@
+"""Loads a checkpoint's tensors, without running any code that came with it."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors.torch import load_file
+
+from ..errors import TildeError
+from .adapters import merge
+from .cards import Card, Kind
+from .sources import backbone_folder, bert_vocabulary, file_digest, locate, weights_file
+from .vocabulary import Vocabulary
+
+Tensors = dict[str, torch.Tensor]
+_UNICOIL_PREFIX = "coil_encoder."
+_BERT_VOCABULARY_SIZE = 30522
+
+
+@dataclass
+class Checkpoint:
+    """A model in the authors' layout: `bert.*` beside `tok_proj.*` or `cls.predictions.*`, in float32."""
+
+    card: Card
+    folder: Path
+    config: dict[str, Any]
+    tensors: Tensors
+    vocabulary: Vocabulary
+    fingerprint: str
+
+    def tensor(self, name: str, *shape: int) -> torch.Tensor:
+        """A tensor that must be there: what is missing is never filled in at random."""
+        if name not in self.tensors:
+            raise TildeError(f"{self.folder}: the tensor {name} is missing. Use a whole {self.card.kind} checkpoint.")
+        if self.tensors[name].shape != shape:
+            found = tuple(self.tensors[name].shape)
+            raise TildeError(f"{self.folder}: {name} has shape {found}, not {shape}. Use the config.json saved with it.")
+        return self.tensors[name]
+
+    @property
+    def own_expander(self) -> str | None:
+        """The card's expander, in the form that `load_checkpoint` takes."""
+        name = self.card.expander
+        return str(self.folder / name) if name and (self.folder / name).is_dir() else name
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / "config.json").read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError) as error:
+        raise TildeError(f"{folder / 'config.json'}: missing or not JSON. Name the folder of a checkpoint.") from error
+
+
+def read_tensors(path: Path) -> Tensors:
+    try:
+        stored = load_file(path) if path.suffix == ".safetensors" else torch.load(path, "cpu", weights_only=True)
+        return {name: tensor.float() if tensor.is_floating_point() else tensor for name, tensor in stored.items()}
+    except Exception as error:  # each of the formats fails in its own way
+        raise TildeError(
+            f"{path}: is cut short, or holds more than plain tensors. Fetch it again, or save it as safetensors."
+        ) from error
+
+
+def in_authors_layout(tensors: Tensors, config: dict[str, Any]) -> Tensors:
+    """Put the backbone under `bert.`, whatever class saved it, and give old LayerNorm tensors today's names."""
+    bare = any(name.startswith("embeddings.") for name in tensors)
+    renamed = {}
+    for name, tensor in tensors.items():
+        name = name.removeprefix(_UNICOIL_PREFIX).replace(".gamma", ".weight").replace(".beta", ".bias")
+        first, _, rest = name.partition(".")
+        if first == config.get("model_type"):
+            name = f"bert.{rest}"
+        elif bare and first not in ("tok_proj", "cls"):
+            name = f"bert.{name}"
+        renamed[name] = tensor
+    return renamed
+
+
+def load_checkpoint(
+    name: str, kind: Kind, backbone: str | None = None, fallback: Vocabulary | None = None
+) -> Checkpoint:
+    """Load an expander ('tilde') or a weighter. `fallback` serves if the checkpoint has no tokenizer."""
+    card, folder = locate(name)
+    if card and (card.kind == "tilde") != (kind == "tilde"):
+        flag = "--expander" if card.kind == "tilde" else "--encoder"
+        raise TildeError(f"{name}: is a {card.kind} model. Give it to {flag}.")
+    base = backbone_folder(card.backbone, backbone) if card and card.backbone else folder
+    config, stored = read_config(base), read_tensors(weights_file(base))
+    if card is None:
+        unicoil = kind != "tilde" and any(key.startswith(_UNICOIL_PREFIX) for key in stored)
+        card = Card(name=name, kind="unicoil", impact_scale=51.2) if unicoil else Card(name=name, kind=kind)
+    tensors = in_authors_layout(stored, config)
+    if card.backbone:
+        tensors = merge(tensors, read_tensors(folder / "adapter.safetensors"))
+        digests = [card.backbone.sha256, file_digest(folder / "adapter.safetensors")]
+    else:
+        digests = [file_digest(weights_file(base))]
+    vocabulary = _vocabulary(base, config, fallback)
+    if card.kind == "unicoil":
+        vocabulary = vocabulary.without_stop_ids()
+    fingerprint = hashlib.sha256(" ".join([*digests, vocabulary.fingerprint]).encode()).hexdigest()
+    return Checkpoint(card, folder, config, tensors, vocabulary, fingerprint)
+
+
+def _vocabulary(folder: Path, config: dict[str, Any], fallback: Vocabulary | None) -> Vocabulary:
+    size = config.get("vocab_size", _BERT_VOCABULARY_SIZE)
+    if Vocabulary.is_in(folder):
+        vocabulary = Vocabulary.load(folder)
+    elif fallback and len(fallback.tokens) == size:
+        vocabulary = fallback
+    elif size == _BERT_VOCABULARY_SIZE:
+        vocabulary = bert_vocabulary()
+    else:
+        raise TildeError(f"{folder}: holds no tokenizer. Put the model's vocab.txt there.")
+    if len(vocabulary.tokens) > size:
+        raise TildeError(f"{folder}: the tokenizer has more tokens than the model. Use the one saved with it.")
+    return vocabulary

@@ -1,0 +1,126 @@
+"""The WordPiece tokenizer and its stop ids: all of the model that a query needs."""
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from tokenizers import Tokenizer, models, normalizers, pre_tokenizers
+
+from ..errors import TildeError
+
+# NLTK's English list, as far as it is single word pieces and without the question words.
+_STOP_WORDS = """
+    a about above after again against ain all am an and any are aren as at be because been before being below between
+    both but by can couldn d did didn do does doesn doing don down during each few for from further had hadn has hasn
+    have haven having he her here hers herself him himself his i if in into is isn it its itself just ll m ma me more
+    most my myself no nor not now o of off on once only or other our ours ourselves out over own re s same shan she
+    should shouldn so some such t than that the their theirs them themselves then there these they this those through
+    to too under until up ve very was wasn we were weren while whom will with won wouldn y you your yours yourself
+    yourselves ##s
+"""
+_NEVER_APPENDED = ("what", "when", "where", "which", "who", "why", "how", "definition")
+_MATCHABLE = re.compile(r"[A-Za-z0-9_-]*|#.+")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+FILES = ("tokenizer.json", "vocab.txt", "tokenizer_config.json")
+
+
+class Vocabulary:
+    """Turns text into token ids. No text ever becomes a special token: '[SEP]' is three or more ordinary ones."""
+
+    def __init__(
+        self,
+        tokens: Sequence[str],
+        lowercase: bool = True,
+        strip_accents: bool | None = None,
+        stop_ids: Iterable[int] | None = None,
+    ) -> None:
+        self.tokens = list(tokens)
+        self.ids = {token: number for number, token in enumerate(self.tokens)}
+        self._options = {"do_lower_case": lowercase, "strip_accents": strip_accents}
+        self.cls_id, self.sep_id = self._special("[CLS]", "<s>"), self._special("[SEP]", "</s>")
+        unknown = self.tokens[self._special("[UNK]", "<unk>")]
+        self._tokenizer = Tokenizer(models.WordPiece(self.ids, unk_token=unknown))
+        self._tokenizer.normalizer = normalizers.BertNormalizer(lowercase=lowercase, strip_accents=strip_accents)
+        self._tokenizer.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
+        if stop_ids is None:
+            words = set(_STOP_WORDS.split())
+            stop_ids = (i for i, token in enumerate(self.tokens) if token in words or not _MATCHABLE.fullmatch(token))
+        self.stop_ids = frozenset(stop_ids)
+        self.expansion_stop_ids = self.stop_ids | {self.ids[word] for word in _NEVER_APPENDED if word in self.ids}
+
+    def _special(self, *spellings: str) -> int:
+        for spelling in spellings:
+            if spelling in self.ids:
+                return self.ids[spelling]
+        raise ValueError(f"the vocabulary has no {spellings[0]}")
+
+    @staticmethod
+    def is_in(folder: Path) -> bool:
+        return (folder / "tokenizer.json").is_file() or (folder / "vocab.txt").is_file()
+
+    @classmethod
+    def load(cls, folder: str | Path) -> "Vocabulary":
+        """Read what `save` or transformers wrote."""
+        folder = Path(folder)
+
+        def stored(name: str) -> dict:
+            return json.loads((folder / name).read_bytes()) if (folder / name).is_file() else {}
+
+        try:
+            options, fast = stored("tokenizer_config.json"), stored("tokenizer.json")
+            if fast:
+                ids = fast["model"]["vocab"]
+                if fast["model"].get("continuing_subword_prefix") != "##":
+                    raise ValueError("it is not a WordPiece tokenizer")
+                tokens = sorted(ids, key=ids.get)
+            else:
+                tokens = (folder / "vocab.txt").read_text("utf-8").removesuffix("\n").split("\n")
+            normalizer = fast.get("normalizer") or {}
+            lowercase = options.get("do_lower_case", normalizer.get("lowercase", True))
+            strip_accents = options.get("strip_accents", normalizer.get("strip_accents"))
+            return cls(tokens, lowercase, strip_accents, stored("stop-ids.json").get("ids"))
+        except (ValueError, KeyError, FileNotFoundError) as error:
+            raise TildeError(f"{folder}: cannot read the tokenizer ({error}). Use a BERT-style tokenizer.") from error
+
+    def _files(self) -> dict[str, bytes]:
+        return {
+            "vocab.txt": "".join(f"{token}\n" for token in self.tokens).encode(),
+            "tokenizer_config.json": json.dumps({"tokenizer_class": "BertTokenizer", **self._options}).encode(),
+            "stop-ids.json": json.dumps({"ids": sorted(self.stop_ids)}).encode(),
+        }
+
+    def save(self, folder: str | Path) -> None:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for name, content in self._files().items():
+            (Path(folder) / name).write_bytes(content)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(b"".join(self._files().values())).hexdigest()
+
+    def without_stop_ids(self) -> "Vocabulary":
+        """The same tokenizer for uniCOIL, which weights stop words and punctuation too."""
+        stop_ids = {self.cls_id, self.ids.get("[PAD]", self.cls_id)}
+        return Vocabulary(self.tokens, bool(self._options["do_lower_case"]), self._options["strip_accents"], stop_ids)
+
+    def pieces(self, text: str) -> list[int]:
+        """The ids of one text, stop ids included."""
+        try:
+            return self._tokenizer.encode(text).ids
+        except (TypeError, UnicodeError):  # lone surrogates, as a command line in another encoding leaves them
+            return self._tokenizer.encode(_SURROGATE.sub("", text)).ids
+
+    def encode(self, texts: Iterable[str]) -> list[list[int]]:
+        return [self.pieces(text) for text in texts]
+
+    def query(self, text: str) -> dict[int, int]:
+        """How often each id that is no stop id occurs."""
+        return Counter([piece for piece in self.pieces(text) if piece not in self.stop_ids])
+
+    def decode(self, ids: Iterable[int]) -> str:
+        """Running text, for people and for BM25."""
+        return " ".join(self.tokens[piece] for piece in ids).replace(" ##", "")
