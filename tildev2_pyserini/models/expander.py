@@ -1,0 +1,68 @@
+"""TILDE: the likelihood of each token as a query token, and passage expansion by it (Algorithm 1)."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import torch
+from torch.nn import functional
+
+from .checkpoint import Checkpoint
+from .runner import Runner
+
+PASSAGE_MARK, QUERY_MARK = 1, 2  # these ids stand in for [CLS]
+_HEAD_ROWS = 128  # always this many, so that a passage's logits do not depend on the others
+Result = TypeVar("Result")
+
+
+class Expander:
+    def __init__(
+        self, checkpoint: Checkpoint, device: str | None = None, precision: str = "auto", threads: int | None = None
+    ) -> None:
+        self.card, self.vocabulary = checkpoint.card, checkpoint.vocabulary
+        self.runner = Runner(checkpoint, device, precision, threads)
+        size, width = checkpoint.config["vocab_size"], checkpoint.config.get("hidden_size") or checkpoint.config["dim"]
+
+        def head(name: str, *shape: int) -> torch.Tensor:
+            return checkpoint.tensor(name, *shape).to(self.runner.device)
+
+        decoder = "cls.predictions.decoder.weight"
+        if decoder not in checkpoint.tensors and checkpoint.config.get("tie_word_embeddings", True):
+            decoder = "bert.embeddings.word_embeddings.weight"
+        # An untied head of today's transformers has two biases, and uses the decoder's.
+        bias = "cls.predictions.decoder.bias"
+        bias = bias if bias in checkpoint.tensors else "cls.predictions.bias"
+        transform, known = "cls.predictions.transform", len(self.vocabulary.tokens)
+        self._dense = head(f"{transform}.dense.weight", width, width), head(f"{transform}.dense.bias", width)
+        self._norm = head(f"{transform}.LayerNorm.weight", width), head(f"{transform}.LayerNorm.bias", width)
+        self._decoder = head(decoder, size, width)[:known], head(bias, size)[:known]
+        self._epsilon = checkpoint.config.get("layer_norm_eps", 1e-12)
+
+    def map_logits(
+        self, texts: Sequence[list[int]], mark: int, use: Callable[[int, torch.Tensor], list[Result]]
+    ) -> list[Result]:
+        """Join `use(start, logits)` over blocks of the texts. All logits at once would not fit in memory."""
+        inputs = [[mark, *text[: self.card.window], self.vocabulary.sep_id] for text in texts]
+        states = self.runner.run(inputs, first_only=True, head=lambda hidden: hidden)
+
+        def work(start: int) -> list[Result]:
+            block = torch.cat(states[start : start + _HEAD_ROWS]).to(self.runner.device)
+            hidden = functional.pad(block, (0, 0, 0, _HEAD_ROWS - len(block)))
+            hidden = functional.gelu(functional.linear(hidden, *self._dense))
+            hidden = functional.layer_norm(hidden, hidden.shape[1:], *self._norm, self._epsilon)
+            return use(start, functional.linear(hidden, *self._decoder)[: len(block)])
+
+        return [result for block in self.runner.map(work, range(0, len(texts), _HEAD_ROWS)) for result in block]
+
+    def expand(self, texts: Sequence[list[int]], top_m: int) -> list[list[int]]:
+        """Of each text's m likeliest ids, those that are new and no stop ids, likeliest first."""
+        stop_ids = self.vocabulary.expansion_stop_ids
+
+        def select(start: int, logits: torch.Tensor) -> list[list[int]]:
+            likeliest = logits.topk(min(top_m, logits.shape[1])).indices.tolist()
+            present = map(set, texts[start : start + len(likeliest)])
+            return [
+                [piece for piece in pieces if piece not in stop_ids and piece not in text]
+                for pieces, text in zip(likeliest, present, strict=True)
+            ]
+
+        return self.map_logits(texts, PASSAGE_MARK, select)

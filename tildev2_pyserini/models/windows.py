@@ -1,0 +1,48 @@
+"""How a passage and its expansion become inputs that fit a model."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+from .vocabulary import Vocabulary
+
+
+class Window(NamedTuple):
+    """A stretch of a passage, and the ids appended to it (None if it was not expanded)."""
+
+    text: list[int]
+    expansion: list[int] | None = None
+
+    def ids(self, vocabulary: Vocabulary) -> list[int]:
+        """`passage [SEP] expansion`"""
+        return self.text if self.expansion is None else [*self.text, vocabulary.sep_id, *self.expansion]
+
+
+def split_evenly(ids: list[int], size: int) -> list[list[int]]:
+    """The fewest stretches of at most `size` ids. Their lengths are near equal, so none is left without context."""
+    count = -(-len(ids) // size)
+    return [ids[start:end] for start, end in pairwise(len(ids) * n // max(count, 1) for n in range(count + 1))]
+
+
+def join_windows(windows: Iterable[Window], vocabulary: Vocabulary) -> list[int]:
+    """The `psg` of an expanded corpus: the authors' form, with [CLS] between the windows of a long passage."""
+    return [piece for window in windows for piece in (vocabulary.cls_id, *window.ids(vocabulary))][1:]
+
+
+def parse_windows(expanded: list[int] | str, vocabulary: Vocabulary) -> list[Window]:
+    """Undo `join_windows`, or read the authors' decoded text, whose last '[SEP]' ends the passage."""
+    if isinstance(expanded, str):
+        text, separator, expansion = expanded.rpartition("[SEP]")
+        if not separator:
+            return [Window(vocabulary.pieces(expanded))]
+        return [Window(vocabulary.pieces(text), vocabulary.pieces(expansion))]
+    windows = [Window([])]
+    for piece in expanded:
+        last = windows[-1]
+        if piece == vocabulary.cls_id:
+            windows.append(Window([]))
+        elif piece == vocabulary.sep_id and last.expansion is None:
+            windows[-1] = Window(last.text, [])
+        else:
+            (last.text if last.expansion is None else last.expansion).append(piece)
+    return windows
