@@ -1,0 +1,145 @@
+"""Records from JSON lines, a JSON array, or indented objects one after another."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import msgspec
+
+from .limits import MAX_RECORD_CHARS
+from .lines import Lines, StrPath, error_at, split_lines
+from .schema import Schema, find, join_text
+
+# Fields stay undecoded until they are wanted, which also keeps a number as it was typed.
+Record = dict[str, msgspec.Raw]
+
+_RECORD = msgspec.json.Decoder(Record)
+_STRING = msgspec.json.Decoder(str)
+_TEXT = msgspec.json.Decoder(str | list[str] | None)
+_SPACE = re.compile(r"\s*")
+_TOO_DEEP = "the JSON is nested too deeply (the limit is about 1,000 levels). Flatten the record."
+
+
+def is_json(head: str) -> bool:
+    """`head` is the start of a file. An id such as '[1]' or '{a-b}' may start a TSV."""
+    return bool(re.match(r'\{\s*(["\'}]|$)|\[\s*([\[{"\]]|$)', head))
+
+
+def read_records(head: str, pieces: Iterator[str], file: StrPath) -> Iterator[tuple[int, Record]]:
+    """Each record with the line that it starts in. The arguments are what `peek_text` gives."""
+    first_line = head.partition("\n")[0].rstrip()
+    one_per_line = head.startswith("{") and (first_line.endswith("}") or "\n" not in head)
+    for number, text in split_lines(pieces, file) if one_per_line else _Scanner(pieces, file).values():
+        try:
+            yield number, _RECORD.decode(text)
+        except msgspec.ValidationError:
+            raise error_at(file, number, 'not a JSON object. Write each record as {"id": ..., ...}.') from None
+        except msgspec.DecodeError as error:
+            if text.strip():
+                raise error_at(file, number, f"{error}. Mend the record, or fetch the file again.") from None
+        except RecursionError:
+            raise error_at(file, number, _TOO_DEEP) from None
+
+
+def decode_field(record: Record, name: str, decoder: msgspec.json.Decoder, file: StrPath, line: int) -> Any:
+    try:
+        return decoder.decode(record[name])
+    except msgspec.DecodeError as error:
+        raise error_at(file, line, f"the field {name!r} has the wrong type: {error}. Mend the record.") from None
+
+
+def decode_id(record: Record, name: str, file: StrPath, line: int) -> str:
+    return _number(record[name]) or decode_field(record, name, _STRING, file, line)
+
+
+def _number(raw: msgspec.Raw) -> str | None:
+    return bytes(raw).decode() if memoryview(raw)[0] in b"-0123456789" else None
+
+
+def _decode_text(record: Record, name: str, file: StrPath, line: int) -> str:
+    text = _number(record[name]) or decode_field(record, name, _TEXT, file, line) or ""
+    return text if isinstance(text, str) else join_text(text)
+
+
+def by_name(
+    records: Iterable[tuple[int, Record]], file: StrPath, schema: Schema, payloads: dict[str, msgspec.json.Decoder]
+) -> Iterator[tuple[int, str, str, dict[str, Any]]]:
+    """The line, id and text of each record, and those of `payloads` it has. With one of them it needs no text."""
+    names: list[str] | None = None
+    absent = set(schema.absent([]))
+    for number, record in records:
+        if list(record) != names:
+            names = list(record)
+            id_at, text_at = schema.id_position(names), schema.text_positions(names)
+            payload_at = {name: at for name in payloads if (at := find(names, name)) is not None}
+            if id_at is None or not (text_at or payload_at):
+                raise error_at(file, number, schema.complaint(names))
+            schema.report_unread(file, names, [id_at, *text_at, *payload_at.values()])
+            absent.intersection_update(schema.absent(names))
+            id_name = names[id_at]
+        text = join_text([_decode_text(record, names[at], file, number) for at in text_at])
+        found = {name: decode_field(record, names[at], payloads[name], file, number) for name, at in payload_at.items()}
+        if not text_at and all(value is None for value in found.values()):
+            raise error_at(file, number, schema.complaint(names))
+        yield number, decode_id(record, id_name, file, number), text, found
+    if absent and names:
+        raise error_at(file, number, f"no record up to this last one has the field {min(absent)!r}. {schema.remedy}")
+
+
+class _Scanner:
+    """Cuts JSON into its records without holding the file, which may be one line of gigabytes."""
+
+    def __init__(self, pieces: Iterator[str], file: StrPath) -> None:
+        self.pieces, self.file = pieces, file
+        self.text, self.at, self.line = "", 0, 1
+        self.decoder = json.JSONDecoder(parse_int=str)  # int() refuses very long numbers
+
+    def values(self) -> Lines:
+        while mark := self._peek():
+            if mark != "[":
+                yield self._value()
+                continue
+            self.at += 1
+            while (mark := self._peek()) != "]":
+                if not mark:
+                    raise error_at(self.file, self.line, "the JSON array is cut short. Fetch the file again.")
+                yield self._value()
+                if self._peek() == ",":
+                    self.at += 1
+            self.at += 1
+
+    def _peek(self) -> str:
+        """The next character that is not white space, or nothing at the end of the file."""
+        while True:
+            space = _SPACE.match(self.text, self.at)
+            self._take(space.end() if space else self.at)
+            if self.at < len(self.text) or not self._read_more():
+                return self.text[self.at : self.at + 1]
+
+    def _value(self) -> tuple[int, str]:
+        while True:
+            try:
+                end = self.decoder.raw_decode(self.text, self.at)[1]
+                if end - self.at <= MAX_RECORD_CHARS:
+                    return self.line, self._take(end)
+                line, cause = self.line, "too long"
+            except RecursionError:
+                raise error_at(self.file, self.line, _TOO_DEEP) from None
+            except json.JSONDecodeError as error:
+                line, cause = self.line + self.text.count("\n", self.at, error.pos), error.msg.removesuffix(" at")
+            if len(self.text) - self.at > MAX_RECORD_CHARS:
+                problem = f"no valid JSON record within the limit of {MAX_RECORD_CHARS:,} characters ({cause})."
+                raise error_at(self.file, line, f"{problem} Mend or split the record.")
+            if not self._read_more():
+                raise error_at(self.file, line, f"JSON is malformed: {cause}. Mend it, or fetch the file again.")
+
+    def _take(self, end: int) -> str:
+        taken, self.at = self.text[self.at : end], end
+        self.line += taken.count("\n")
+        return taken
+
+    def _read_more(self) -> bool:
+        piece = next(self.pieces, None)
+        self.text, self.at = self.text[self.at :] + (piece or ""), 0
+        return piece is not None

@@ -1,0 +1,184 @@
+"""The one place that opens, un-gzips and decodes a user's text file, and numbers its lines."""
+
+import codecs
+import functools
+import gzip
+import io
+import itertools
+import os
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..errors import TildeError
+from ..progress import log
+from .limits import MAX_RECORD_CHARS
+
+StrPath = str | os.PathLike[str]
+Lines = Iterator[tuple[int, str]]
+
+_BLOCK = 1 << 18
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_TEXT = {
+    rb"version https://git-lfs": "a Git LFS pointer, not the data. Fetch the data with 'git lfs pull'",
+    rb"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
+    rb"(?s).{257}ustar(\x00|  \x00)": "a tar archive. Unpack it first",
+    rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd|\x1f\x8b": "compressed, but not by one round of gzip. Decompress it first",
+    rb"PAR1\x15|ARROW1\x00": "a Parquet or Arrow file. Export it as JSON lines",
+    rb"%PDF-|\x89PNG|\x89HDF|\xd0\xcf\x11\xe0|\xff\xd8\xff": "a binary file. Give a text file",
+}
+_TYPICAL_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+# Western text has no long runs of accented letters, and Windows-1252 leaves five bytes unused.
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{5}|[\x81\x8d\x8f\x90\x9d]")
+
+
+def error_at(file: StrPath, line: int, problem: str) -> TildeError:
+    return TildeError(f"{file}, line {line}: {problem}")
+
+
+def excerpt(text: str) -> str:
+    """A user's text, short and on one line, for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@functools.lru_cache(maxsize=4096)
+def notice(message: str) -> None:
+    """Say it once, though a corpus is read several times."""
+    log.warning(message)
+
+
+def read_lines(path: StrPath) -> Lines:
+    """Each line, blank ones too, with its number from 1 and without its ending. A pipe can be read once."""
+    return split_lines(read_text(path), path)
+
+
+def split_lines(pieces: Iterable[str], file: StrPath) -> Lines:
+    number, rest = 1, ""
+    for piece in pieces:
+        *lines, rest = (rest + piece).split("\n")  # not splitlines(): U+0085 and U+2028 are text
+        if len(lines[0] if lines else rest) > MAX_RECORD_CHARS:
+            raise error_at(file, number, f"longer than the limit of {MAX_RECORD_CHARS:,} characters. Split the record.")
+        yield from enumerate(lines, number)
+        number += len(lines)
+    if rest:
+        yield number, rest
+
+
+def peek_text(path: StrPath) -> tuple[str, Iterator[str]]:
+    """The first piece of a file that is not blank, to tell its format by, and all its pieces."""
+    pieces = read_text(path)
+    blank_lines = 0
+    for piece in pieces:
+        if piece.strip():
+            return piece.lstrip(), itertools.chain(itertools.repeat("\n", blank_lines), [piece], pieces)
+        blank_lines += piece.count("\n")
+    return "", itertools.repeat("\n", blank_lines)
+
+
+def read_text(path: StrPath) -> Iterator[str]:
+    """A file's text in pieces of bounded size, each line ending turned into a line feed."""
+    blocks = _read_blocks(path)
+    head = next(blocks, b"")
+    for signature, what in _NOT_TEXT.items():
+        if re.match(signature, head):
+            raise TildeError(f"{path} is {what}.")
+    decoder = _Decoder(path, _marked_encoding(head))
+    ending, held, line = "", "", 1
+    for block in itertools.chain([head], blocks, [b""]):
+        text, held = held + decoder.decode(block, line), ""
+        if not ending and ("\n" in text or "\r" in text):
+            ending = "\n" if "\n" in text else "\r"  # where line feeds end lines, a lone CR is text
+        if "\r" in text:
+            if block and text.endswith("\r"):  # perhaps half of a CRLF
+                text, held = text[:-1], "\r"
+            text = re.sub(r"\r\n?" if ending == "\r" else r"\r{1,2}\n" if block else r"\r\Z", "\n", text)
+        if "\ufeff" in text:  # files joined by cat keep their marks
+            text = re.sub("(?m)^\ufeff+", "", text)
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise error_at(path, line, "a NUL byte, so the file is binary or damaged. Give a text file.")
+        line += text.count("\n")
+        yield text
+
+
+def _read_blocks(path: StrPath) -> Iterator[bytes]:
+    try:
+        with open(path, "rb") as file:
+            stream: Any = gzip.GzipFile(fileobj=file) if _is_gzip(file) else file
+            while block := stream.read(_BLOCK):
+                yield block + stream.readline(_BLOCK)
+    except FileNotFoundError:
+        raise TildeError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise TildeError(f"{path} is a folder. Name a file in it.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise TildeError(f"{path}: the gzip file is cut short or damaged ({error}). Fetch it again.") from None
+
+
+def _is_gzip(file: io.BufferedReader) -> bool:
+    return file.peek(2)[:2] in (b"\x1f\x8b", b"\x1f")  # a pipe may have delivered one byte so far
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _BOMS:
+        if head.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: digits, tabs and spaces put zero bytes on one side only.
+    head = head[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(1, len(head) // 50, 4 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+class _Decoder:
+    """Decodes as the file is marked; else as UTF-8, or as Windows-1252 if no part of the file is UTF-8."""
+
+    def __init__(self, path: StrPath, encoding: str | None) -> None:
+        self.path, self.encoding = path, encoding
+        self.decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+        self.only_ascii = True
+        self.first_legacy_line = 0
+
+    def decode(self, block: bytes, line: int) -> str:
+        if self.first_legacy_line:
+            return self._decode_legacy(block, line)
+        try:
+            text = self.decoder.decode(block, final=not block)
+        except UnicodeDecodeError as error:
+            before = error.object[: error.start].decode(error.encoding, "replace")
+            bad_line = line + (before.count("\n") or before.count("\r"))
+            if self.encoding:
+                problem = f"not valid {error.encoding.upper()}, as the start of the file is. Save it again as UTF-8."
+                raise error_at(self.path, bad_line, problem) from None
+            if not (self.only_ascii and before.isascii()):
+                raise self._mixed(bad_line) from None
+            self.first_legacy_line = bad_line
+            text = self._decode_legacy(error.object, line)
+            if "\0" not in text:
+                notice(f"{self.path}: line {bad_line} is not UTF-8, so the file is read as Windows-1252.")
+        self.only_ascii = self.only_ascii and text.isascii()
+        return text
+
+    def _decode_legacy(self, block: bytes, line: int) -> str:
+        if b"\0" in block:
+            return block.decode("latin-1")  # the caller refuses it as binary
+        for number, raw in enumerate(block.splitlines(), line):
+            if raw.isascii():
+                continue
+            if _TYPICAL_UTF8.search(raw) or raw.decode(errors="ignore").encode() == raw:
+                raise self._mixed(self.first_legacy_line, f"line {number} is")
+            if _NOT_WESTERN.search(raw):
+                raise error_at(self.path, number, "neither UTF-8 nor Windows-1252. Convert the file to UTF-8 (iconv).")
+        return block.decode("cp1252")
+
+    def _mixed(self, line: int, other: str = "the text before it is") -> TildeError:
+        problem = f"not UTF-8, but {other}, so the file mixes encodings or is cut short. Save all of it as UTF-8."
+        return error_at(self.path, line, problem)

@@ -1,0 +1,19 @@
+"""One record of a corpus."""
+
+import msgspec
+
+
+class Passage(msgspec.Struct, gc=False):
+    """A passage, where it was read, and what an earlier step has made of it."""
+
+    id: str
+    text: str = ""
+    file: str = ""
+    line: int = 0
+    expanded: list[int] | str | None = None  # the authors' `psg`: passage [SEP] expansion, as ids or decoded
+    vector: dict[str, int | float] | None = None
+
+    @property
+    def place(self) -> str:
+        """For a message: 'corpus.tsv, line 3', or 'passage 3' for one that a program gave."""
+        return f"{self.file}, line {self.line}" if self.file else f"passage {self.line}"

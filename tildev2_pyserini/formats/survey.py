@@ -1,0 +1,75 @@
+"""The pass over a corpus that comes before hours of encoding."""
+
+import hashlib
+import tempfile
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, NamedTuple
+
+import msgspec
+import numpy as np
+
+from ..errors import TildeError
+from ..progress import progress
+from .lines import excerpt
+from .passage import Passage
+
+_HASHES_IN_MEMORY = 1 << 21
+_BATCH = 1 << 16
+
+
+class Survey(NamedTuple):
+    count: int  # type: ignore[assignment]
+    digest: str
+
+
+def survey(read: Callable[[], Iterable[Passage]]) -> Survey:
+    """Count and digest the passages, and refuse a repeated id. `read` is called again only to name its lines."""
+    digest, encode, hashes, count = hashlib.sha256(), msgspec.json.Encoder().encode, array("q"), 0
+    with tempfile.TemporaryFile() as spill, progress("checking", "passages", items=read()) as passages:
+        for count, passage in enumerate(passages, 1):
+            digest.update(encode((passage.id, passage.text, passage.expanded, passage.vector)))
+            hashes.append(hash(passage.id))
+            if count % _BATCH == 0:
+                spill.write(hashes)
+                del hashes[:]
+        spill.write(hashes)
+        if not count:
+            raise TildeError("the corpus has no passages. Check that the input is the right file or folder.")
+        for suspects in _repeated_hashes(spill, count):
+            _refuse_duplicate(read(), suspects, count)
+    return Survey(count, digest.hexdigest())
+
+
+def _repeated_hashes(spill: IO[bytes], count: int) -> Iterator[set[int]]:
+    """Sorts one share of the hashes at a time, so that memory is the same for any corpus."""
+    shares = -(-count // _HASHES_IN_MEMORY)
+    for share in range(shares):
+        spill.seek(0)
+        kept, size = [], 0
+        # Twice the expected size means that ids repeat, and enough of them are here to show it.
+        while size <= 2 * _HASHES_IN_MEMORY and (block := spill.read(8 * _BATCH)):
+            hashes = np.frombuffer(block, np.int64)
+            kept.append(hashes[hashes % shares == share])
+            size += len(kept[-1])
+        hashes = np.concatenate(kept)
+        hashes.sort()
+        repeated = np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
+        for start in range(0, len(repeated), _BATCH):
+            yield set(repeated[start : start + _BATCH].tolist())
+
+
+def _refuse_duplicate(passages: Iterable[Passage], suspects: set[int], count: int) -> None:
+    """Returns only if the suspects are different ids with one hash."""
+    places: dict[str, str] = {}
+    for passage in passages:
+        count -= 1
+        if hash(passage.id) in suspects:
+            if passage.id in places:
+                raise TildeError(
+                    f"{passage.place}: the id {excerpt(passage.id)} is already used ({places[passage.id]}). "
+                    "Give each passage its own id."
+                )
+            places[passage.id] = passage.place
+    if count:
+        raise TildeError("the corpus repeats an id, and changed when read again. Give each passage its own id.")
