@@ -20,7 +20,7 @@ _NAMES = {
     "score": "score sim similarity rel relevance grade label judgment judgement",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
-_NUMBER = re.compile(r"[-+]?\.?\d[\d.]*([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?\.?\d[\d.]*([eE][-+]?\d+)?|[-+]?(?i:inf|infinity|nan)")
 
 
 def read_columns(path: StrPath, layouts: dict[int, str], form: str) -> tuple[list[str], Rows]:
@@ -36,10 +36,12 @@ def read_columns(path: StrPath, layouts: dict[int, str], form: str) -> tuple[lis
     if not starts:
         raise error_at(path, head[0][0], f"cannot read {excerpt(head[0][1])}. Each line should be {form}.")
     index, split, roles, is_header = starts[0]
-    # A title is told from a damaged row by its first word, which is unlike the query ids.
-    numbered = is_header or has_digit(split(head[index][1])[0])
+    # Without a header, a title is told from a damaged row by its length, and a first word unlike the query ids.
+    numbered = has_digit(split(head[index][1])[0])
     for number, line in head[:index]:
-        if not line.startswith("#") and (not numbered or has_digit("".join(line.split()[:1]))):
+        words = line.split()
+        unlike_a_row = numbered and len(words) != len(roles) and not has_digit("".join(words[:1]))
+        if not (is_header or unlike_a_row or line.startswith("#")):
             raise error_at(path, number, f"cannot read {excerpt(line)}. Each line should be {form}.")
         notice(f"{path}: skipped line {number} as a title: {excerpt(line)}.")
     return roles, _rows(itertools.chain(head[index + is_header :], lines), split, len(roles), path, form)
@@ -56,7 +58,7 @@ def _recognise(line: str, layouts: dict[int, str]) -> tuple[Split, list[str], bo
                 return split, roles, True
         elif (roles := layouts.get(len(cells), "").split()) and not re.match(r"#\s", line):
             numbers = [cell for cell, role in zip(cells, roles, strict=True) if role in ("rank", "score")]
-            if all(map(_NUMBER.fullmatch, numbers)) and not any(cell[-1:] in ",;" or " " in cell for cell in cells):
+            if all(map(_NUMBER.fullmatch, numbers)) and not cells[0].endswith((",", ";")):
                 return split, roles, False
     return None
 

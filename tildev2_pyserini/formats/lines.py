@@ -35,8 +35,9 @@ _NOT_TEXT = {
     rb"%PDF-|\x89PNG|\x89HDF|\xd0\xcf\x11\xe0|\xff\xd8\xff": "a binary file. Give a text file",
 }
 _TYPICAL_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
-# Western text has no long runs of accented letters, and Windows-1252 leaves five bytes unused.
-_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{5}|[\x81\x8d\x8f\x90\x9d]")
+# Other code pages show as four accented letters or signs in a row, as kana, or as bytes that Windows-1252 lacks.
+_NOT_WESTERN = re.compile(rb"([\x80-\xff])(?!\1)[\x80-\xff]{3}|([\x82\x83]).\2|[\x81\x8d\x8f\x90\x9d]")
+_PUNCTUATION = b"\x84\x85\x91\x92\x93\x94\x95\x96\x97\xa0\xab\xbb"
 
 
 def error_at(file: StrPath, line: int, problem: str) -> TildeError:
@@ -174,8 +175,8 @@ class _Decoder:
             if raw.isascii():
                 continue
             if _TYPICAL_UTF8.search(raw) or raw.decode(errors="ignore").encode() == raw:
-                raise self._mixed(self.first_legacy_line, f"line {number} is")
-            if _NOT_WESTERN.search(raw):
+                raise self._mixed(self.first_legacy_line, f"text in line {number} is")
+            if _NOT_WESTERN.search(raw.translate(None, _PUNCTUATION)):
                 raise error_at(self.path, number, "neither UTF-8 nor Windows-1252. Convert the file to UTF-8 (iconv).")
         return block.decode("cp1252")
 

@@ -1,14 +1,15 @@
 """Relevance judgments, in TREC's and BEIR's form."""
 
-import re
+import math
 
 from ..errors import TildeError
 from .columns import read_columns
+from .ids import check_id
 from .lines import StrPath, error_at, excerpt
 
 _LAYOUTS = {4: "query - doc score", 3: "query doc score"}
 _FORM = "'query 0 passage grade' (TREC) or 'query passage grade' (BEIR)"
-_GRADE = re.compile(r"([-+]?[0-9]{1,4})(\.0*)?")  # trec_eval's memory grows with the largest grade
+_MAX_GRADE = 9999  # trec_eval's memory grows with the largest grade
 
 
 def read_qrels(path: StrPath) -> dict[str, dict[str, int]]:
@@ -20,12 +21,18 @@ def read_qrels(path: StrPath) -> dict[str, dict[str, int]]:
     qrels: dict[str, dict[str, int]] = {}
     lines: dict[tuple[str, str], int] = {}
     for number, cells in rows:
-        qid, docid, grade = cells[query_at], cells[doc_at], _GRADE.fullmatch(cells[grade_at])
-        if not (grade and qid and docid):
-            problem = f"cannot read {excerpt(' '.join(cells))}. Give two ids and a whole grade of at most four digits."
+        qid, docid = cells[query_at], cells[doc_at]
+        for id in (qid, docid):
+            check_id(id, f"{path}, line {number}")
+        try:
+            grade = float(cells[grade_at])
+        except ValueError:
+            grade = math.nan
+        if not grade.is_integer() or abs(grade) > _MAX_GRADE:
+            problem = f"{excerpt(cells[grade_at])} is not a grade. Give a whole number of at most {_MAX_GRADE:,}."
             raise error_at(path, number, problem)
         first = lines.setdefault((qid, docid), number)
-        if qrels.setdefault(qid, {}).setdefault(docid, int(grade[1])) != int(grade[1]):
+        if qrels.setdefault(qid, {}).setdefault(docid, int(grade)) != grade:
             problem = f"passage {excerpt(docid)} has another grade for query {excerpt(qid)} in line {first}. Keep one."
             raise error_at(path, number, problem)
     if not qrels:

@@ -46,7 +46,7 @@ def read_run(path: StrPath) -> dict[str, list[tuple[str, float]]]:
             score = -rank if score_at is None else float(cells[score_at])
         except ValueError:
             rank = score = math.nan
-        if not (rank.is_integer() and score == score and cells[doc_at]):
+        if not (rank.is_integer() and score == score):
             problem = f"cannot read {excerpt(' '.join(cells))}: the rank must be a whole number and the score a number."
             raise error_at(path, number, f"{problem} Each line should be {_FORM}.")
         docids.append(cells[doc_at])
@@ -58,6 +58,9 @@ def read_run(path: StrPath) -> dict[str, list[tuple[str, float]]]:
 
 def _ranking(path: StrPath, qid: str, docids: list[str], numbers: array, scored: bool) -> list[tuple[str, float]]:
     scores, ranks, lines = np.frombuffer(numbers).reshape(-1, 3).T
+    if not all(map(is_plain_id, docids)):
+        for docid, line in zip(docids, lines, strict=True):
+            check_id(docid, f"{path}, line {line:.0f}")
     _refuse_repeat(path, qid, "passage", docids, lines)
     order = np.lexsort((ranks, -scores))
     if not scored:  # a third column of scores would be read upside down

@@ -47,16 +47,22 @@ def _repeated_hashes(spill: IO[bytes], count: int) -> Iterator[set[int]]:
     for share in range(shares):
         spill.seek(0)
         kept, size = [], 0
-        # Twice the expected size means that ids repeat, and enough of them are here to show it.
-        while size <= 2 * _HASHES_IN_MEMORY and (block := spill.read(8 * _BATCH)):
+        while block := spill.read(8 * _BATCH):
             hashes = np.frombuffer(block, np.int64)
             kept.append(hashes[hashes % shares == share])
             size += len(kept[-1])
-        hashes = np.concatenate(kept)
-        hashes.sort()
-        repeated = np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
-        for start in range(0, len(repeated), _BATCH):
-            yield set(repeated[start : start + _BATCH].tolist())
+            if size > 2 * _HASHES_IN_MEMORY:  # one id many times over: look now, before it fills the memory
+                yield from _repeats(kept)
+                size = 0
+        yield from _repeats(kept)
+
+
+def _repeats(parts: list[np.ndarray]) -> Iterator[set[int]]:
+    hashes = np.concatenate(parts)
+    hashes.sort()
+    repeated = np.unique(hashes[1:][hashes[1:] == hashes[:-1]])
+    for start in range(0, len(repeated), _BATCH):
+        yield set(repeated[start : start + _BATCH].tolist())
 
 
 def _refuse_duplicate(passages: Iterable[Passage], suspects: set[int], count: int) -> None:

@@ -81,7 +81,7 @@ def _find_first_row(filled: list[tuple[int, str]], file: StrPath, schema: Schema
         if "\t" in line:
             return number  # its id is refused later
         if len(names := max((_cells(line, delimiter) for delimiter in ",;|"), key=len)) > 1:
-            raise error_at(file, number, f"no tab, and not a CSV header: {schema.complaint(names)}")
+            raise error_at(file, number, f"no tab, and a CSV needs a header, but there is {schema.complaint(names)}")
         raise error_at(file, number, f"{excerpt(line)} is not 'id TAB text', a CSV header or JSON. Use one of those.")
     number, cells = rows[start]
     later_ids = [row[0] for _, row in rows[start + 1 :] if len(row) > 1]
@@ -112,7 +112,7 @@ def _is_quoted(sample: str) -> bool:
         return False
     if all(line.startswith('"') for line in sample.split("\n") if line.strip()):
         return True
-    return any(re.search('["\n]', cell[1:-1]) for cell in cells)
+    return any(re.search('["\n\t]', cell[1:-1]) for cell in cells)
 
 
 def _tsv_rows(lines: Lines, file: StrPath) -> Rows:
