@@ -211,6 +211,14 @@ def test_expansions_and_vectors(tmp_path):
     ]
 
 
+def test_pyserinis_layout_is_as_strict_as_any_other(tmp_path):
+    first = '{"id": "1", "contents": "tea", "vector": {"tea": 3}}\n'
+    file = str(write(tmp_path / "corpus", first + '{"id": 2, "contents": "bee"}'))
+    assert list(read_corpus(file)) == [Passage("1", "tea", file, 1, vector={"tea": 3}), Passage("2", "bee", file, 2)]
+    with pytest.raises(TildeError, match="line 2: the field 'vector' has the wrong type"):
+        pairs(write(tmp_path / "corpus", first + first.replace("3", '"3"')))
+
+
 def test_a_folder_is_read_in_order_without_its_clutter(tmp_path, caplog):
     files = {"b.tsv": "3\tc", "a/z.csv": "id,text\n2,b", "a/empty": "", "a/y.jsonl": '{"id": 1, "text": "a"}'}
     for name, content in (files | {".DS_Store": "\0", "a/ReadMe.txt": "9\tno", ".git/HEAD": "8\tno"}).items():

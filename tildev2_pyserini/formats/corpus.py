@@ -1,6 +1,7 @@
 """Passages from a corpus in any of its forms."""
 
 import importlib.util
+import itertools
 import numbers
 import os
 import re
@@ -13,9 +14,9 @@ import msgspec
 from ..errors import TildeError, import_extra
 from .folders import corpus_files
 from .ids import check_id, is_plain_id
-from .json_records import by_name, is_json, read_records
+from .json_records import by_name, is_json, split_records
 from .limits import MAX_RECORD_CHARS
-from .lines import StrPath, excerpt, notice, peek_text, split_lines
+from .lines import Lines, StrPath, excerpt, notice, peek_text, split_lines
 from .passage import Passage
 from .schema import Schema, join_text
 from .survey import Survey, survey
@@ -40,7 +41,14 @@ class Fields:
     text: tuple[str, ...] = ()
 
 
+class _PyseriniRecord(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    id: str
+    contents: str
+    vector: dict[str, int | float] | None = None
+
+
 _USUAL = Fields()
+_PYSERINI = msgspec.json.Decoder(_PyseriniRecord)
 
 
 def read_corpus(source: StrPath, fields: Fields = _USUAL) -> Iterator[Passage]:
@@ -85,12 +93,23 @@ def _read_file(path: Path, schema: Schema) -> Iterator[Passage]:
     file = str(path)
     head, pieces = peek_text(path)
     if is_json(head):
-        payloads = {} if schema.named else _PAYLOADS
-        for line, id, text, found in by_name(read_records(head, pieces, file), file, schema, payloads):
-            yield Passage(id, text, file, line, found.get("psg"), found.get("vector"))
+        yield from _read_json(split_records(head, pieces, file), file, schema)
     else:
         for line, id, text in read_table(split_lines(pieces, file), file, schema):
             yield Passage(id, text, file, line)
+
+
+def _read_json(records: Lines, file: str, schema: Schema) -> Iterator[Passage]:
+    if schema.ids == _IDS and not schema.named:
+        for line, text in records:  # Pyserini's own layout takes one pass; from the first other record on, two
+            try:
+                record = _PYSERINI.decode(text)
+            except msgspec.DecodeError:
+                records = itertools.chain([(line, text)], records)
+                break
+            yield Passage(record.id, record.contents, file, line, None, record.vector)
+    for line, id, text, found in by_name(records, file, schema, {} if schema.named else _PAYLOADS):
+        yield Passage(id, text, file, line, found.get("psg"), found.get("vector"))
 
 
 def _read_dataset(name: str, schema: Schema) -> Iterator[Passage]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -26,11 +26,15 @@ def is_json(head: str) -> bool:
     return bool(re.match(r'\{\s*(["\'}]|$)|\[\s*([\[{"\]]|$)', head))
 
 
-def read_records(head: str, pieces: Iterator[str], file: StrPath) -> Iterator[tuple[int, Record]]:
-    """Each record with the line that it starts in. The arguments are what `peek_text` gives."""
+def split_records(head: str, pieces: Iterator[str], file: StrPath) -> Lines:
+    """Each record's text with the line that it starts in. The arguments are what `peek_text` gives."""
     first_line = head.partition("\n")[0].rstrip()
     one_per_line = head.startswith("{") and (first_line.endswith("}") or "\n" not in head)
-    for number, text in split_lines(pieces, file) if one_per_line else _Scanner(pieces, file).values():
+    return split_lines(pieces, file) if one_per_line else _Scanner(pieces, file).values()
+
+
+def decode_records(texts: Lines, file: StrPath) -> Iterator[tuple[int, Record]]:
+    for number, text in texts:
         try:
             yield number, _RECORD.decode(text)
         except msgspec.ValidationError:
@@ -63,12 +67,12 @@ def _decode_text(record: Record, name: str, file: StrPath, line: int) -> str:
 
 
 def by_name(
-    records: Iterable[tuple[int, Record]], file: StrPath, schema: Schema, payloads: dict[str, msgspec.json.Decoder]
+    texts: Lines, file: StrPath, schema: Schema, payloads: dict[str, msgspec.json.Decoder]
 ) -> Iterator[tuple[int, str, str, dict[str, Any]]]:
     """The line, id and text of each record, and those of `payloads` it has. With one of them it needs no text."""
     names: list[str] | None = None
     absent = set(schema.absent([]))
-    for number, record in records:
+    for number, record in decode_records(texts, file):
         if list(record) != names:
             names = list(record)
             id_at, text_at = schema.id_position(names), schema.text_positions(names)

@@ -10,7 +10,7 @@ import msgspec
 from ..errors import TildeError
 from ..progress import count
 from .folders import corpus_files
-from .json_records import decode_field, decode_id, is_json, read_records
+from .json_records import decode_field, decode_id, decode_records, is_json, split_records
 from .lines import StrPath, error_at, excerpt, notice, peek_text, read_lines, split_lines
 from .schema import find, join_text
 
@@ -76,7 +76,7 @@ def _read_file(file: Path) -> _Predictions:
     if not is_json(head):
         yield from ((file, number, None, line.strip()) for number, line in split_lines(pieces, file))
         return
-    for number, record in read_records(head, pieces, file):
+    for number, record in decode_records(split_records(head, pieces, file), file):
         names = list(record)
         id_at, queries_at = find(names, "id", "pid", "docid"), find(names, "predicted_queries")
         if queries_at is None:

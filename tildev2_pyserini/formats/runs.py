@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
+import msgspec
 import numpy as np
 
 from ..errors import TildeError
@@ -105,8 +106,9 @@ def _format(qid: str, hits: Sequence[Scored], format: str, tag: str) -> str:
     scores = strictly_decreasing([hit.score for hit in hits])
     if not np.isfinite(scores).all():
         raise TildeError(f"query {excerpt(qid)} has a score that float32 cannot hold. Check the first stage's scores.")
-    rows = enumerate(zip(docids, scores.tolist(), strict=True), 1)
-    return "".join([f"{qid} Q0 {docid} {rank} {score!r} {tag}\n" for rank, (docid, score) in rows])
+    digits = msgspec.json.encode(scores.tolist())[1:-1].decode().split(",")  # as exact as repr(), and faster
+    rows = enumerate(zip(docids, digits, strict=False), 1)  # no hits still split into one piece
+    return "".join([f"{qid} Q0 {docid} {rank} {score} {tag}\n" for rank, (docid, score) in rows])
 
 
 def strictly_decreasing(scores: Sequence[float]) -> np.ndarray:

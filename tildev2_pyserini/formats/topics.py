@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..errors import TildeError
 from .ids import check_id
-from .json_records import by_name, is_json, read_records
+from .json_records import by_name, is_json, split_records
 from .limits import MAX_RECORD_CHARS
 from .lines import Lines, StrPath, error_at, excerpt, peek_text, split_lines
 from .schema import Schema
@@ -39,7 +39,7 @@ def read_topics(source: StrPath) -> dict[str, str]:
 def _read(path: StrPath) -> Iterator[tuple[int, str, str]]:
     head, pieces = peek_text(path)
     if is_json(head):
-        return (record[:3] for record in by_name(read_records(head, pieces, path), path, _SCHEMA, {}))
+        return (record[:3] for record in by_name(split_records(head, pieces, path), path, _SCHEMA, {}))
     start = _TOPIC_START.search(head)
     if start and (head.startswith("<") or "\t" not in head[: start.start()]):
         return (_parse_topic(text, path, line) for line, text in _split_topics(split_lines(pieces, path), path))
