@@ -1,0 +1,48 @@
+"""TILDEv2 retrieval and re-ranking for Pyserini. The names in `__all__` are the whole public API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import TildeError
+from .lucene import jvm as _jvm
+
+if TYPE_CHECKING:
+    from .indexing.build import build_index
+    from .ranking.hits import Hit
+    from .ranking.queries import TildeQueryEncoder
+    from .ranking.reranker import TildeReranker
+    from .ranking.searcher import TildeSearcher
+
+__all__ = [
+    "Hit",
+    "TildeError",
+    "TildeQueryEncoder",
+    "TildeReranker",
+    "TildeSearcher",
+    "build_index",
+    "prepare_pyserini",
+]
+
+# Each is imported when it is first asked for, so that nobody waits for Java or torch without need.
+_HOMES = {
+    "build_index": "indexing.build",
+    "Hit": "ranking.hits",
+    "TildeQueryEncoder": "ranking.queries",
+    "TildeReranker": "ranking.reranker",
+    "TildeSearcher": "ranking.searcher",
+}
+
+
+def prepare_pyserini() -> None:
+    """Start a suitable JVM and import Pyserini, so that `from pyserini... import ...` works with nothing set up."""
+    _jvm.pyserini("search.lucene")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

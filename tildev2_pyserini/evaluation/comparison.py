@@ -12,6 +12,7 @@ from ..formats.qrels import read_qrels
 from ..formats.runs import read_run
 from ..progress import count, log, some
 from .measures import PerQuery, Qrels, evaluate, means, parse_metric
+from .tables import aligned
 
 ALPHA = 0.05
 
@@ -75,8 +76,7 @@ def as_table(comparison: Comparison) -> str:
         rows.append([result.run])
         for name, value in result.metrics.items():
             rows[-1] += [f"{value:.4f}", _show_p((result.p_values or {}).get(name))] if several else [f"{value:.4f}"]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = [aligned(rows)]
     if several:
         queries, tests = count(comparison.queries, "query", "queries"), count(len(rows) - 2, "comparison")
         lines += ["", f"p: paired two-tailed t-test against the first run over {queries},"]

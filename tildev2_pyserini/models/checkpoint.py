@@ -12,7 +12,7 @@ from safetensors.torch import load_file
 from ..errors import TildeError
 from .adapters import merge
 from .cards import Card, Kind
-from .sources import backbone_folder, bert_vocabulary, file_digest, locate, weights_file
+from .sources import backbone_folder, bert_vocabulary, file_digest, locate, own_expander, weights_file
 from .vocabulary import Vocabulary
 
 Tensors = dict[str, torch.Tensor]
@@ -37,14 +37,15 @@ class Checkpoint:
             raise TildeError(f"{self.folder}: the tensor {name} is missing. Use a whole {self.card.kind} checkpoint.")
         if self.tensors[name].shape != shape:
             found = tuple(self.tensors[name].shape)
-            raise TildeError(f"{self.folder}: {name} has shape {found}, not {shape}. Use the config.json saved with it.")
+            raise TildeError(
+                f"{self.folder}: {name} has shape {found}, not {shape}. Use the config.json saved with it."
+            )
         return self.tensors[name]
 
     @property
     def own_expander(self) -> str | None:
         """The card's expander, in the form that `load_checkpoint` takes."""
-        name = self.card.expander
-        return str(self.folder / name) if name and (self.folder / name).is_dir() else name
+        return own_expander(self.card, self.folder)
 
 
 def read_config(folder: Path) -> dict[str, Any]:
@@ -84,6 +85,8 @@ def load_checkpoint(
 ) -> Checkpoint:
     """Load an expander ('tilde') or a weighter. `fallback` serves if the checkpoint has no tokenizer."""
     card, folder = locate(name)
+    if card and kind == "tilde" and card.expander not in (None, "none"):  # a weighter's name stands for its expander's
+        card, folder = locate(own_expander(card, folder) or name)
     if card and (card.kind == "tilde") != (kind == "tilde"):
         flag = "--expander" if card.kind == "tilde" else "--encoder"
         raise TildeError(f"{name}: is a {card.kind} model. Give it to {flag}.")

@@ -24,8 +24,8 @@ class _Prepacked(Linear):
         super().__init__(torch.ops.mkldnn._reorder_linear_weight(weight, _TYPICAL_ROWS), bias, gelu)
 
     def __call__(self, rows: torch.Tensor) -> torch.Tensor:
-        activation = ("gelu", [], "none") if self.gelu else ("none", [], "")
-        return torch.ops.mkldnn._linear_pointwise(rows, self.weight, self.bias, *activation)
+        activation, approximation = ("gelu", "none") if self.gelu else ("none", "")
+        return torch.ops.mkldnn._linear_pointwise(rows, self.weight, self.bias, activation, [], approximation)
 
 
 class _Int8(Linear):

@@ -3,7 +3,8 @@
 No token is padding for another, so a passage gets the same numbers whatever shares its batch.
 """
 
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from itertools import chain, groupby
 from typing import Any
 
@@ -14,7 +15,8 @@ from .checkpoint import Checkpoint
 from .hardware import DTYPES
 from .linear import Linear, linear
 
-_ROW_BLOCK = 32  # oneDNN compiles a kernel for each shape, so keep the shapes few
+# oneDNN picks its order of summing by the shape, so each batch is filled up to the same shape.
+_ROWS, _SEQUENCES = 1024, 64
 
 
 def is_plain_bert(config: dict[str, Any]) -> bool:
@@ -22,8 +24,8 @@ def is_plain_bert(config: dict[str, Any]) -> bool:
     return all(config.get(key, value) == value for key, value in expected.items())
 
 
-def _in_whole_blocks(rows: torch.Tensor) -> torch.Tensor:
-    return functional.pad(rows, (0, 0, 0, -len(rows) % _ROW_BLOCK))
+def _filled(rows: torch.Tensor, size: int) -> torch.Tensor:
+    return functional.pad(rows, (0, 0, 0, -len(rows) % size))
 
 
 class _Norm:
@@ -65,15 +67,13 @@ class _Layer:
             attended.append(output.transpose(1, 2).reshape(-1, width))
             start += count * length
         if kept is not None:
-            hidden = _in_whole_blocks(hidden[kept])
-        attended.append(hidden[start if kept is None else len(kept) :])  # the rows that fill the last block
+            hidden = _filled(hidden[kept], _SEQUENCES)
+        attended.append(hidden[start if kept is None else len(kept) :])  # the rows that only fill up
         hidden = self.mix_norm(self.mix(torch.cat(attended)).add_(hidden))
         return self.narrow_norm(self.narrow(self.widen(hidden)).add_(hidden))
 
 
 class PackedBert:
-    batch_tokens = 768  # so that a batch's activations stay in the core's cache
-
     def __init__(self, checkpoint: Checkpoint, precision: str) -> None:
         config = checkpoint.config
 
@@ -90,13 +90,25 @@ class PackedBert:
             for number in range(config["num_hidden_layers"])
         ]
 
+    @staticmethod
+    def batches(lengths: Sequence[int]) -> Iterator[list[int]]:
+        """Fill each batch with the longest sequences that still fit."""
+        waiting = sorted(range(len(lengths)), key=lengths.__getitem__)
+        while waiting:
+            batch = [waiting.pop()]
+            room = _ROWS - lengths[batch[0]]
+            while len(batch) < _SEQUENCES and (fitting := bisect_right(waiting, room, key=lengths.__getitem__)):
+                batch.append(waiting.pop(fitting - 1))
+                room -= lengths[batch[-1]]
+            yield batch
+
     def __call__(self, batch: Sequence[list[int]], first_only: bool) -> torch.Tensor:
         """The last hidden state of each token in turn, or of each sequence's first token."""
         lengths = [len(sequence) for sequence in batch]
         runs = [(len(list(equal)), length) for length, equal in groupby(lengths)]
         hidden = self.words.index_select(0, torch.tensor(list(chain.from_iterable(batch))))
         hidden += torch.cat([self.positions[:length] for length in lengths])
-        hidden = _in_whole_blocks(self.norm(hidden).to(self.dtype))
+        hidden = _filled(self.norm(hidden).to(self.dtype), _ROWS)
         for layer in self.layers[:-1]:
             hidden = layer(hidden, runs, None)
         kept = torch.tensor([0, *lengths[:-1]]).cumsum(0) if first_only else None

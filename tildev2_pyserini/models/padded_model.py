@@ -1,6 +1,6 @@
 """Any BERT-like model through transformers: the way for GPUs, and for architectures other than BERT."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch.nn.utils.rnn import pad_sequence
@@ -17,14 +17,23 @@ class PaddedModel:
             config = AutoConfig.for_model(**{"model_type": "bert", **checkpoint.config, "is_decoder": False})
             self.model = AutoModel.from_config(config, trust_remote_code=False)
         except ValueError as error:
-            raise TildeError(f"{checkpoint.folder}: transformers lacks its architecture. Use a BERT-like one.") from error
+            raise TildeError(
+                f"{checkpoint.folder}: transformers lacks its architecture. Use a BERT-like one."
+            ) from error
         if hasattr(self.model, "pooler"):
             self.model.pooler = None
         wanted = self.model.state_dict()
         self.model.load_state_dict({name: checkpoint.tensor(f"bert.{name}", *wanted[name].shape) for name in wanted})
         self.model.to(device, DTYPES[precision]).eval()
         self.device, self.pad_id = device, config.pad_token_id or 0
-        self.batch_tokens = 768 if device.type == "cpu" else 32768
+
+    def batches(self, lengths: Sequence[int]) -> Iterator[list[int]]:
+        """Sequences of like length together, so that little is padding."""
+        order = sorted(range(len(lengths)), key=lengths.__getitem__, reverse=True)
+        while order:
+            size = max(1, (1024 if self.device.type == "cpu" else 32768) // lengths[order[0]])
+            yield order[:size]
+            del order[:size]
 
     def __call__(self, batch: Sequence[list[int]], first_only: bool) -> torch.Tensor:
         """The last hidden state of each token in turn, or of each sequence's first token."""

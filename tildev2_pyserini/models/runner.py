@@ -1,7 +1,7 @@
 """Runs a backbone over many sequences: sorted by length, in batches, one batch to a core."""
 
 import platform
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
@@ -59,21 +59,11 @@ class Runner:
                 raise TildeError(f"{self._folder}: gives NaN or infinity in {self.precision}. Try --precision fp32.")
             return output.cpu().split([1 if first_only else len(sequence) for sequence in batch])
 
-        batches = list(self._batches(sequences))
-        outputs = {}
+        batches = list(self._model.batches([len(sequence) for sequence in sequences]))
+        outputs: dict[int, torch.Tensor] = {}
         for numbers, parts in zip(batches, self.map(work, batches), strict=True):
             outputs.update(zip(numbers, parts, strict=True))
         return [outputs[number] for number in range(len(sequences))]
-
-    def _batches(self, sequences: Sequence[list[int]]) -> Iterator[list[int]]:
-        batch: list[int] = []
-        for number in sorted(range(len(sequences)), key=lambda number: -len(sequences[number])):
-            if batch and (len(batch) + 1) * len(sequences[batch[0]]) > self._model.batch_tokens:
-                yield batch
-                batch = []
-            batch.append(number)
-        if batch:
-            yield batch
 
 
 def _use_one_core() -> None:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from tokenizers import Tokenizer, models, normalizers, pre_tokenizers
 
@@ -40,7 +41,7 @@ class Vocabulary:
     ) -> None:
         self.tokens = list(tokens)
         self.ids = {token: number for number, token in enumerate(self.tokens)}
-        self._options = {"do_lower_case": lowercase, "strip_accents": strip_accents}
+        self.options: dict[str, Any] = {"do_lower_case": lowercase, "strip_accents": strip_accents}
         self.cls_id, self.sep_id = self._special("[CLS]", "<s>"), self._special("[SEP]", "</s>")
         unknown = self.tokens[self._special("[UNK]", "<unk>")]
         self._tokenizer = Tokenizer(models.WordPiece(self.ids, unk_token=unknown))
@@ -89,7 +90,7 @@ class Vocabulary:
     def _files(self) -> dict[str, bytes]:
         return {
             "vocab.txt": "".join(f"{token}\n" for token in self.tokens).encode(),
-            "tokenizer_config.json": json.dumps({"tokenizer_class": "BertTokenizer", **self._options}).encode(),
+            "tokenizer_config.json": json.dumps({"tokenizer_class": "BertTokenizer", **self.options}).encode(),
             "stop-ids.json": json.dumps({"ids": sorted(self.stop_ids)}).encode(),
         }
 
@@ -105,7 +106,7 @@ class Vocabulary:
     def without_stop_ids(self) -> "Vocabulary":
         """The same tokenizer for uniCOIL, which weights stop words and punctuation too."""
         stop_ids = {self.cls_id, self.ids.get("[PAD]", self.cls_id)}
-        return Vocabulary(self.tokens, bool(self._options["do_lower_case"]), self._options["strip_accents"], stop_ids)
+        return Vocabulary(self.tokens, self.options["do_lower_case"], self.options["strip_accents"], stop_ids)
 
     def pieces(self, text: str) -> list[int]:
         """The ids of one text, stop ids included."""
@@ -120,6 +121,16 @@ class Vocabulary:
     def query(self, text: str) -> dict[int, int]:
         """How often each id that is no stop id occurs."""
         return Counter([piece for piece in self.pieces(text) if piece not in self.stop_ids])
+
+    def dropped(self, text: str) -> list[str]:
+        """The parts of a query that `query` leaves out, as they were typed."""
+        text = _SURROGATE.sub("", text)
+        encoded = self._tokenizer.encode(text)
+        return [
+            text[slice(*span)]
+            for piece, span in zip(encoded.ids, encoded.offsets, strict=True)
+            if piece in self.stop_ids
+        ]
 
     def decode(self, ids: Iterable[int]) -> str:
         """Running text, for people and for BM25."""

@@ -8,7 +8,7 @@ import torch
 from .checkpoint import Checkpoint
 from .runner import Runner
 from .vocabulary import Vocabulary
-from .windows import Window
+from .windows import Window, largest_per_token
 
 _LARGEST_FLOAT16 = 65504
 
@@ -16,15 +16,6 @@ _LARGEST_FLOAT16 = 65504
 def weighter_input(window: Window, vocabulary: Vocabulary, max_length: int) -> list[int]:
     """`[CLS] passage [SEP] expansion [SEP]`. What does not fit is the end of the expansion, its least likely part."""
     return [vocabulary.cls_id, *window.ids(vocabulary)[: max_length - 2], vocabulary.sep_id]
-
-
-def largest_per_token(tokens: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each token that has a positive weight once, in order of id, with its largest float16 weight."""
-    positive = weights > 0
-    # Positive floats order as their bits do, so one integer sort does it.
-    keys = np.sort(tokens[positive].astype(np.int64) << 16 | weights[positive].view(np.uint16))
-    keys = keys[np.diff(keys >> 16, append=-1) != 0]
-    return keys >> 16, keys.astype(np.uint16).view(np.float16)
 
 
 class Weighter:

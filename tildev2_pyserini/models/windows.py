@@ -1,8 +1,10 @@
-"""How a passage and its expansion become inputs that fit a model."""
+"""How a passage and its expansion become inputs that fit a model, and its outputs one vector."""
 
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from .vocabulary import Vocabulary
 
@@ -46,3 +48,12 @@ def parse_windows(expanded: list[int] | str, vocabulary: Vocabulary) -> list[Win
         else:
             (last.text if last.expansion is None else last.expansion).append(piece)
     return windows
+
+
+def largest_per_token(tokens: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each token that has a positive weight once, in order of id, with its largest float16 weight."""
+    positive = weights > 0
+    # Positive floats order as their bits do, so one integer sort does it.
+    keys = np.sort(tokens[positive].astype(np.int64) << 16 | weights[positive].view(np.uint16))
+    keys = keys[np.diff(keys >> 16, append=-1) != 0]
+    return keys >> 16, keys.astype(np.uint16).view(np.float16)

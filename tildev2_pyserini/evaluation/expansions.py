@@ -1,0 +1,49 @@
+"""No expansion against TILDE's at several m (the paper's Table 3)."""
+
+import dataclasses
+from pathlib import Path
+from time import perf_counter
+
+from ..formats.corpus import Fields
+from ..indexing.build import build
+from ..indexing.corpus import Corpus
+from ..indexing.job import Job
+from ..indexing.options import ModelOptions
+from ..indexing.outputs import ExpandedOutput
+from ..indexing.summary import appended_tokens
+from ..models.cards import DEFAULT_ENCODER
+from ..ranking.queries import Queries
+from ..ranking.runs import by_weights
+from ..store.index import Index
+from ..store.manifest import BM25
+from .experiment import Experiment, Row, first_stage
+
+_DEPTH = 1000
+
+
+def build_variant(corpus: str, fields: Fields, options: ModelOptions, top_m: int | None, folder: Path) -> Row:
+    """Build `folder/index`, without expansion if `top_m` is None, and say what it cost."""
+    added = expanding = 0.0
+    if top_m:
+        expander = options.expander or options.encoder or DEFAULT_ENCODER
+        job = Job(Corpus.of_files(corpus, fields), dataclasses.replace(options, expander=expander, top_m=top_m), False)
+        started = perf_counter()
+        shard = job.run(ExpandedOutput(folder / "expanded"))
+        expanding, added = perf_counter() - started, appended_tokens(shard)[2]
+        corpus, fields = str(folder / "expanded"), Fields()
+    started = perf_counter()
+    build([corpus], folder / "index", dataclasses.replace(options, expander="none"), fields=fields)
+    indexing, manifest = perf_counter() - started, Index(folder / "index").manifest
+    return {
+        "added tokens": round(added, 1),
+        "postings": round(manifest.postings / manifest.passages, 1),
+        "index MB": round(sum(f.size for name, f in manifest.files.items() if not name.startswith(BM25)) / 1e6, 1),
+        "expand s": round(expanding, 1),
+        "index s": round(indexing, 1),
+    }
+
+
+def effectiveness(experiment: Experiment, folder: Path, stage: str, run_file: str | None) -> dict[str, float]:
+    index = Index(folder / "index")
+    first, queries = first_stage(index, stage, run_file, _DEPTH), Queries(index, None)
+    return experiment.measure(lambda qid, text: by_weights(index, queries, text, first(qid, text), _DEPTH))[0]

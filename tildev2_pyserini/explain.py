@@ -1,0 +1,39 @@
+"""Show a passage's weights and expansion, and which tokens earn its score for a query.
+
+example:
+  tildev2 explain --index indexes/mine --docid sky --query "why is the sky blue"
+"""
+
+import argparse
+import json
+
+from .cli import flags
+from .cli.verb import Parser, execute
+from .errors import TildeError
+
+
+def _parser() -> Parser:
+    parser = Parser("explain", __doc__)
+    parser.add_argument("--index", required=True, metavar="DIR", help="the index folder")
+    parser.add_argument("--docid", metavar="ID", help="the passage (default: the query's best hit)")
+    parser.add_argument("--query", metavar="TEXT", help="the query (default: show only the passage)")
+    parser.add_argument("--output-format", choices=("table", "json"), default="table", help="default: table")
+    flags.add_query_encoder_flags(parser)
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    if arguments.docid is None and arguments.query is None:
+        raise TildeError("there is nothing to explain. Give --docid, --query or both.")
+    from .ranking.explanation import as_text, explain
+    from .ranking.pipeline import Pipeline
+    from .store.index import open_index
+
+    encoder = flags.query_encoder(arguments.encoder, arguments.pretokenized or arguments.query is None)
+    pipeline = open_index(arguments.index, lambda index: Pipeline(index, query_encoder=encoder))
+    found = explain(pipeline, arguments.docid, arguments.query)
+    print(json.dumps(found, indent=2, ensure_ascii=False) if arguments.output_format == "json" else as_text(found))
+
+
+if __name__ == "__main__":
+    execute(_parser(), _run)

@@ -1,0 +1,135 @@
+"""Weights that are ready to be indexed: our encoded shards, a JsonVectorCollection, or the authors' index."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from ..errors import TildeError
+from ..formats.authors import read_authors_index
+from ..formats.corpus import Passage
+from ..formats.limits import MAX_TERM_BYTES
+from ..formats.lines import excerpt
+from ..models.vocabulary import Vocabulary
+from ..models.windows import largest_per_token
+from ..store.manifest import Encoding
+from ..store.vectors import LARGEST_IMPACT, Vectors, narrowed, offsets_of
+from .corpus import Corpus
+from .shards import Shard, whole_job
+
+FLOAT_SCALE = 100  # as Pyserini's users quantize SPLADE
+_EXACT_IN_FLOAT16 = 2048
+_SMALLEST_FLOAT16 = 2.0**-24
+_BATCH = 2048
+
+
+class Supply:
+    """`encoding` and `extra_terms` are final only when `batches` has ended."""
+
+    passages: int | None = None
+
+    def __init__(self, name: str, encoding: Encoding, vocabulary: Vocabulary, extra_terms: Sequence[str] = ()) -> None:
+        self.name, self.encoding, self.vocabulary, self.extra_terms = name, encoding, vocabulary, list(extra_terms)
+
+    def batches(self) -> Iterator[Vectors]:
+        raise NotImplementedError
+
+    def places(self, docid: str) -> Iterator[str]:
+        """Where an id stands in the input."""
+        return iter(())
+
+
+class EncodedSupply(Supply):
+    def __init__(self, shards: Sequence[Shard], name: str) -> None:
+        self._shards = whole_job(shards, name)
+        first, record = self._shards[0]
+        super().__init__(name, record.encoding, Vocabulary.load(first.home))
+        self.passages = record.corpus_passages
+
+    def batches(self) -> Iterator[Vectors]:
+        return (shard.output.read(piece) for shard, _ in self._shards for piece in shard.pieces())
+
+
+class AuthorsSupply(Supply):
+    def batches(self) -> Iterator[Vectors]:
+        rows = read_authors_index(self.name)
+        while batch := list(itertools.islice(rows, _BATCH)):
+            vectors = Vectors.from_rows([row[0] for row in batch], [largest_per_token(*row[1:]) for row in batch])
+            if vectors.tokens.max(initial=0) >= len(self.vocabulary.tokens):
+                raise TildeError(f"{self.name}: has token ids that the tokenizer lacks. Name its model with --encoder.")
+            yield vectors
+
+    def places(self, docid: str) -> Iterator[str]:
+        rows = enumerate(read_authors_index(self.name), 1)
+        return (f"{Path(self.name)}, entry {number}" for number, row in rows if row[0] == docid)
+
+
+class _Terms(dict[str, int]):
+    """Numbers each term that the tokenizer lacks when it is first met."""
+
+    def __init__(self, vocabulary: Vocabulary, extra: list[str]) -> None:
+        self._first_extra, self._extra = len(vocabulary.tokens), extra
+        super().__init__(itertools.chain(vocabulary.ids.items(), zip(extra, itertools.count(self._first_extra))))
+
+    def __missing__(self, term: str) -> int:
+        if term.split() != [term] or len(term.encode()) > MAX_TERM_BYTES:
+            raise KeyError(term)
+        self[term] = self._first_extra + len(self._extra)
+        self._extra.append(term)
+        return self[term]
+
+
+class VectorSupply(Supply):
+    """Whole numbers are impacts as they are. One fraction makes all of the weights floats, to be quantized."""
+
+    def __init__(self, corpus: Corpus, encoding: Encoding, vocabulary: Vocabulary, extra_terms: Sequence[str]) -> None:
+        super().__init__(corpus.name, encoding, vocabulary, extra_terms)
+        self._corpus, self._terms = corpus, _Terms(vocabulary, self.extra_terms)
+        self._scale_is_fixed = encoding.impact_scale is not None
+        self.encoding = msgspec.structs.replace(encoding, impact_scale=encoding.impact_scale or 1)
+
+    def batches(self) -> Iterator[Vectors]:
+        records = self._corpus.alike()
+        while batch := list(itertools.islice(records, _BATCH)):
+            yield self._flattened(batch)
+
+    def places(self, docid: str) -> Iterator[str]:
+        return (passage.place for passage in self._corpus.read() if passage.id == docid)
+
+    def _flattened(self, batch: list[Passage]) -> Vectors:
+        vectors = [passage.vector or {} for passage in batch]
+        offsets, chained = offsets_of(list(map(len, vectors))), itertools.chain.from_iterable
+        try:
+            tokens = np.fromiter(map(self._terms.__getitem__, chained(vectors)), np.int32, offsets[-1])
+        except KeyError as error:
+            place = next(passage.place for passage in batch if error.args[0] in (passage.vector or ()))
+            raise TildeError(
+                f"{place}: the term {excerpt(error.args[0])} is empty, has white space or is longer than "
+                f"{MAX_TERM_BYTES} bytes, so no query could match it. Mend or remove it."
+            ) from None
+        try:
+            weights = np.fromiter(chained(map(dict.values, vectors)), np.float64, offsets[-1])
+        except OverflowError:
+            weights = np.array([max(-1, min(weight, 1e300)) for weight in chained(map(dict.values, vectors))], float)
+
+        def refuse(wrong: np.ndarray, problem: str) -> None:
+            if wrong.any():
+                at = int(wrong.argmax())
+                place = batch[int(np.searchsorted(offsets, at, "right")) - 1].place
+                raise TildeError(f"{place}: the weight {weights[at]:g} {problem}")
+
+        fractions = weights != np.rint(weights)
+        if self._scale_is_fixed and self.encoding.impact_scale == 1:
+            refuse(fractions, "is a fraction, but the index holds whole impacts. Quantize as you did for the index.")
+        elif not self._scale_is_fixed and fractions.any():
+            self.encoding = msgspec.structs.replace(self.encoding, impact_scale=FLOAT_SCALE)
+        largest = LARGEST_IMPACT // (self.encoding.impact_scale or 1)
+        refuse((weights < 0) | (weights > largest), f"is not between 0 and {largest:,.0f}. Scale the weights.")
+        if not (positive := weights > 0).all():
+            offsets, tokens, weights = offsets_of(positive)[offsets], tokens[positive], weights[positive]
+        stored = np.float16 if weights.max(initial=0) <= _EXACT_IN_FLOAT16 else np.float32
+        weights = weights.clip(min=_SMALLEST_FLOAT16).astype(np.float32).astype(stored)
+        ids, texts = [passage.id for passage in batch], [passage.text for passage in batch]
+        return Vectors(ids, offsets, narrowed(tokens), weights, texts)

@@ -1,0 +1,121 @@
+package tildev2;
+
+import java.io.IOException;
+import java.util.Comparator;
+import java.util.List;
+import org.apache.lucene.index.PostingsEnum;
+import org.apache.lucene.search.DocIdSetIterator;
+import org.apache.lucene.search.similarities.Similarity.SimScorer;
+
+/**
+ * The exact top k of a sum over Lucene's postings, by MaxScore over windows of documents.
+ *
+ * <p>Lucene's own collector can skip documents only when ties go by document number. Ours go by id, as Anserini's do.
+ */
+final class TopHits {
+  private static final int WINDOW = 4096;
+  private static final double SLACK = 1 + 1e-6; // a sum a little below the threshold may round up to it
+
+  /** A query term. It scores weight times frequency, unless it has a scorer. */
+  record Clause(PostingsEnum postings, float weight, SimScorer scorer, byte[] norms, float bound) {
+    float score(int document) throws IOException {
+      return scorer == null ? weight * postings.freq() : scorer.score(postings.freq(), norms[document]);
+    }
+  }
+
+  private final Clause[] clauses;
+  private final double[] boundUpTo; // the most that the first n clauses can add
+  private final double[] sums = new double[WINDOW];
+  private final long[] matched = new long[WINDOW / 64];
+  private final int[] candidates = new int[WINDOW];
+  private final double[] partial = new double[WINDOW];
+  private final BestHits best;
+
+  private TopHits(List<Clause> query, int[] tieRanks, int k) throws IOException {
+    clauses = query.stream().sorted(Comparator.comparingDouble(c -> c.bound / c.postings.cost())).toArray(Clause[]::new);
+    boundUpTo = new double[clauses.length + 1];
+    for (int n = 0; n < clauses.length; n++) {
+      boundUpTo[n + 1] = boundUpTo[n] + clauses[n].bound;
+      clauses[n].postings.nextDoc();
+    }
+    best = new BestHits(k, tieRanks);
+  }
+
+  /** The hits, as {@link BestHits#toBytes} gives them. */
+  static byte[] search(List<Clause> query, int[] tieRanks, int k) throws IOException {
+    return query.isEmpty() ? new byte[0] : new TopHits(query, tieRanks, Math.min(k, tieRanks.length)).run();
+  }
+
+  private byte[] run() throws IOException {
+    int optional = 0; // so many clauses cannot together lift a document into the top k
+    while (true) {
+      double needed = best.threshold() / SLACK;
+      while (optional < clauses.length && boundUpTo[optional + 1] < needed) {
+        optional++;
+      }
+      int start = DocIdSetIterator.NO_MORE_DOCS;
+      for (int n = optional; n < clauses.length; n++) {
+        start = Math.min(start, clauses[n].postings.docID());
+      }
+      if (start == DocIdSetIterator.NO_MORE_DOCS) {
+        return best.toBytes();
+      }
+      for (int n = optional; n < clauses.length; n++) {
+        accumulate(clauses[n], start, (int) Math.min((long) start + WINDOW, DocIdSetIterator.NO_MORE_DOCS));
+      }
+      int count = gather(start, needed - boundUpTo[optional]);
+      for (int n = optional - 1; n >= 0; n--) {
+        count = refine(clauses[n], count, needed - boundUpTo[n]);
+      }
+      for (int n = 0; n < count; n++) {
+        best.offer(candidates[n], (float) partial[n]);
+      }
+    }
+  }
+
+  private void accumulate(Clause clause, int start, int end) throws IOException {
+    PostingsEnum postings = clause.postings;
+    for (int document = postings.docID(); document < end; document = postings.nextDoc()) {
+      int place = document - start;
+      matched[place >> 6] |= 1L << place;
+      sums[place] += clause.score(document);
+    }
+  }
+
+  /** Empty the window into the candidates, keeping those with at least {@code least}. */
+  private int gather(int start, double least) {
+    int count = 0;
+    for (int word = 0; word < matched.length; word++) {
+      for (long bits = matched[word]; bits != 0; bits &= bits - 1) {
+        int place = word << 6 | Long.numberOfTrailingZeros(bits);
+        double sum = sums[place];
+        candidates[count] = start + place;
+        partial[count] = sum;
+        count += atLeast(sum, least);
+        sums[place] = 0;
+      }
+      matched[word] = 0;
+    }
+    return count;
+  }
+
+  /** Add an optional clause to the candidates, keeping those that then have at least {@code least}. */
+  private int refine(Clause clause, int count, double least) throws IOException {
+    PostingsEnum postings = clause.postings;
+    int kept = 0;
+    for (int n = 0; n < count; n++) {
+      int document = candidates[n];
+      int found = postings.docID() < document ? postings.advance(document) : postings.docID();
+      double sum = found == document ? partial[n] + clause.score(document) : partial[n];
+      candidates[kept] = document;
+      partial[kept] = sum;
+      kept += atLeast(sum, least);
+    }
+    return kept;
+  }
+
+  /** 1 or 0, without a branch that the processor could not predict. */
+  private static int atLeast(double value, double least) {
+    return (int) (~Double.doubleToRawLongBits(value - least) >>> 63);
+  }
+}

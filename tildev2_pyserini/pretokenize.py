@@ -1,0 +1,42 @@
+"""Write topics as an index's tokens, for stock Anserini and Pyserini.
+
+example:
+  tildev2 pretokenize --index indexes/mine --topics queries.tsv --output tokens.tsv
+"""
+
+import argparse
+
+from .cli import flags
+from .cli.verb import Parser, execute
+from .progress import count, log, some
+
+
+def _parser() -> Parser:
+    parser = Parser("pretokenize", __doc__)
+    parser.add_argument("--index", required=True, metavar="DIR", help="the index folder")
+    parser.add_argument("--topics", required=True, metavar="FILE", help="a file of queries, or a Pyserini topic name")
+    parser.add_argument("--output", required=True, metavar="FILE", help="the TSV file to write")
+    parser.add_argument("--encoder", metavar="DIR|HUB_ID", help="the query model of a uniCOIL index")
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from .formats.atomic import atomic_write
+    from .ranking.queries import Queries, load_topics
+    from .store.index import open_index
+
+    topics, encoder = load_topics(arguments.topics), flags.query_encoder(arguments.encoder, False)
+    queries, left_out = open_index(arguments.index, lambda index: Queries(index, encoder)), []
+    with atomic_write(arguments.output) as file:
+        for qid, text in topics.items():
+            if terms := [term for term, weight in queries.encoder.encode(text).items() for _ in range(weight)]:
+                file.write(f"{qid}\t{' '.join(terms)}\n".encode())
+            else:
+                left_out.append(qid)  # Anserini cannot read a topic without text
+    if left_out:
+        log.warning(f"left out {count(len(left_out), 'topic')} without tokens ({some(left_out)}).")
+    log.info(f"wrote {count(len(topics) - len(left_out), 'topic')}.")
+
+
+if __name__ == "__main__":
+    execute(_parser(), _run)

@@ -1,0 +1,126 @@
+"""The forward store: each passage's token weights, memory-mapped, and Equation 2 over them."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..jit import compiled
+from . import arrays
+from .id_table import IdTable, IdTableWriter
+from .vectors import Vectors
+
+_FROM_FLOAT16 = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # Numba has no float16
+_CHUNK_POSTINGS = 1 << 22
+_CHUNK_ROWS = 1 << 17
+
+
+class ForwardStore:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.ids = IdTable(folder)
+        self.offsets, self.tokens, self.weights, self.largest_weights = (
+            arrays.mapped(folder / f"{name}.npy") for name in ("offsets", "tokens", "weights", "largest-weights")
+        )
+        self._weight_bits = self.weights.view(f"u{self.weights.itemsize}")
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def vector(self, row: int) -> dict[int, float]:
+        postings = slice(self.offsets[row], self.offsets[row + 1])
+        return dict(zip(self.tokens[postings].tolist(), self.weights[postings].tolist(), strict=True))
+
+    def scores(self, query: Mapping[int, float], rows: np.ndarray) -> np.ndarray:
+        """Equation 2 for each row: the exact sum, rounded to float32."""
+        counts = np.zeros(len(self.largest_weights), np.float32)
+        for token, count in query.items():
+            counts[token] = count
+        scores = np.empty(len(rows), np.float32)
+        _score(counts, rows, self.offsets, self.tokens, self._weight_bits, _FROM_FLOAT16, scores)
+        return scores
+
+    def order(self, rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """The one rule: higher scores first, and equal ones by ascending id. No score may be negative."""
+        return np.argsort(_sort_keys(scores.view(np.int32), rows, self.ids.ranks))
+
+    def chunks(self) -> Iterator[Vectors]:
+        """All rows in turn, a bounded number at a time."""
+        start = 0
+        while start < len(self):
+            full = int(np.searchsorted(self.offsets, self.offsets[start] + _CHUNK_POSTINGS))
+            end = min(full, start + _CHUNK_ROWS, len(self))
+            first, last = self.offsets[start], self.offsets[end]
+            yield Vectors(
+                self.ids.names(np.arange(start, end, dtype=np.int32)),
+                self.offsets[start : end + 1] - first,
+                arrays.read_slice(self._folder / "tokens.npy", first, last),
+                arrays.read_slice(self._folder / "weights.npy", first, last),
+            )
+            start = end
+
+
+class ForwardWriter:
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+        self._ids = IdTableWriter(folder)
+        self._offsets = arrays.ArrayWriter(folder / "offsets.npy", np.int64)
+        self._offsets.append(np.zeros(1, np.int64))
+        self._tokens = arrays.ArrayWriter(folder / "tokens.npy", np.uint16)
+        self._weights = arrays.ArrayWriter(folder / "weights.npy", np.float16)
+        self._largest = np.zeros(0, np.float32)
+
+    def add(self, vectors: Vectors) -> None:
+        self._ids.add(vectors.ids)
+        self._offsets.append(vectors.offsets[1:] + self._tokens.size)
+        self._tokens.append(vectors.tokens)
+        self._weights.append(vectors.weights)
+        self._cover(int(vectors.tokens.max(initial=0)) + 1)
+        np.maximum.at(self._largest, vectors.tokens, vectors.weights.astype(np.float32))
+
+    def _cover(self, terms: int) -> None:
+        if terms > len(self._largest):
+            self._largest = np.pad(self._largest, (0, terms - len(self._largest)))
+
+    def finish(self, terms: int) -> None:
+        """`terms` is the number of token ids that a query can have."""
+        for writer in (self._offsets, self._tokens, self._weights):
+            writer.close()
+        self._cover(terms)
+        arrays.save(self._folder / "largest-weights.npy", self._largest)
+        self._ids.finish()
+
+
+@compiled
+def _score(
+    counts: np.ndarray,
+    rows: np.ndarray,
+    offsets: np.ndarray,
+    tokens: np.ndarray,
+    weight_bits: np.ndarray,
+    from_float16: np.ndarray,
+    scores: np.ndarray,
+) -> int:
+    touched, last_term = 0, np.uint64(len(counts) - 1)
+    for row in rows:  # read each cache line first, when nothing waits for it
+        for at in range(offsets[row], offsets[row + 1], 32):
+            touched += tokens[at]
+    for number, row in enumerate(rows):
+        total = 0.0
+        for at in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            count = counts[min(np.uint64(tokens[at]), last_term)]
+            if count != 0:
+                bits = weight_bits[at]
+                weight = from_float16[bits] if weight_bits.itemsize == 2 else np.uint32(bits).view(np.float32)
+                total += np.float64(count) * weight
+        scores[number] = total
+    return touched  # or the compiler would drop the first loop
+
+
+@compiled
+def _sort_keys(score_bits: np.ndarray, rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    keys = np.empty(len(rows), np.int64)
+    for number, row in enumerate(rows):
+        keys[number] = -np.int64(score_bits[number]) << 32 | ranks[row]
+    return keys

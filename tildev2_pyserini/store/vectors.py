@@ -1,0 +1,48 @@
+"""Some passages' sparse vectors, as flat arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+LARGEST_IMPACT = 1 << 24  # Lucene scores in float32, which holds whole numbers up to here
+
+
+@dataclass
+class Vectors:
+    """Passage `n` has `tokens[offsets[n]:offsets[n + 1]]`, each once and with a positive weight."""
+
+    ids: list[str]
+    offsets: np.ndarray
+    tokens: np.ndarray
+    weights: np.ndarray
+    texts: list[str] | None = None
+    appended: list[str] | None = None  # what the expansion added to each text, in words
+
+    @classmethod
+    def from_rows(cls, ids: list[str], rows: Sequence[tuple[np.ndarray, np.ndarray]]) -> "Vectors":
+        tokens, weights = (np.concatenate(column) for column in zip(*rows, strict=True))
+        return cls(ids, offsets_of([len(row[0]) for row in rows]), narrowed(tokens), weights)
+
+    def keeping(self, kept: np.ndarray) -> "Vectors":
+        """The passages where `kept` is true, without their texts."""
+        lengths = np.diff(self.offsets)
+        postings = np.repeat(kept, lengths)
+        ids = [self.ids[row] for row in np.flatnonzero(kept)]
+        return Vectors(ids, offsets_of(lengths[kept]), self.tokens[postings], self.weights[postings])
+
+    def empty_ids(self) -> list[str]:
+        return [self.ids[row] for row in np.flatnonzero(np.diff(self.offsets) == 0)]
+
+
+def offsets_of(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def narrowed(tokens: np.ndarray) -> np.ndarray:
+    return tokens.astype(np.uint16 if tokens.max(initial=0) < 1 << 16 else np.uint32)
+
+
+def impacts(weights: np.ndarray, scale: float) -> np.ndarray:
+    """Weights as Lucene's whole numbers. None becomes zero, so both kinds of index have the same postings."""
+    return np.rint(weights.astype(np.float32) * np.float32(scale)).clip(min=1).astype(np.int32)
