@@ -113,7 +113,7 @@ def _vocabulary(folder: Path, config: dict[str, Any], fallback: Vocabulary | Non
     if Vocabulary.is_in(folder):
         vocabulary = Vocabulary.load(folder)
     elif fallback and len(fallback.tokens) == size:
-        vocabulary = fallback
+        vocabulary = Vocabulary(fallback.tokens, *fallback.options.values())  # with stop ids of its own
     elif size == _BERT_VOCABULARY_SIZE:
         vocabulary = bert_vocabulary()
     else:

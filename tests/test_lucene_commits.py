@@ -1,0 +1,151 @@
+"""Replacing, appending to and opening index folders."""
+
+import json
+import shutil
+import threading
+
+import pytest
+import samples
+from samples import pairs, stored_vectors, write_tsv, write_vectors
+
+import tildev2_pyserini
+from tildev2_pyserini import TildeError, TildeReranker, build_index
+from tildev2_pyserini.ranking.pipeline import Pipeline
+from tildev2_pyserini.store import commit
+from tildev2_pyserini.store.index import open_index
+
+
+@pytest.fixture
+def index(collection, tmp_path):
+    return shutil.copytree(collection.index, tmp_path / "index")
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_only_overwrite_replaces_an_index_and_the_users_files_stay(index, tildev2, tmp_path):
+    flags = ["index", "--input", write_vectors(tmp_path / "v.jsonl", {"new": {"river": 3}}), "--index", index]
+    (index / "notes.txt").write_text("mine")
+    before = contents(index)
+    assert "--overwrite" in tildev2(*flags, fails=True) and contents(index) == before
+    tildev2(*flags, "--overwrite")
+    assert stored_vectors(index) == {"new": {"river": 3}} and not (index / "bm25").exists()
+    assert (index / "notes.txt").read_text() == "mine"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["index", "v.jsonl"]
+
+
+@pytest.mark.parametrize("flag", [[], ["--overwrite"], ["--append"]])
+def test_a_folder_that_is_not_ours_is_never_touched(collection, tildev2, tmp_path, flag):
+    theirs = shutil.copytree(collection.index / "bm25", tmp_path / "theirs")
+    assert "left alone" in tildev2("index", "--input", collection.corpus, "--index", theirs, *flag, fails=True)
+    assert contents(theirs) == contents(collection.index / "bm25")
+
+
+def test_append_equals_a_fresh_build(collection, index, model_flags, tildev2, tmp_path):
+    texts = list(samples.passages(40, seed=9).values())
+    more = {f"d{number}": text for number, text in enumerate(texts, 580)} | {"d0": ""}
+    told = tildev2("index", "--input", write_tsv(tmp_path / "more.tsv", more), "--index", index, "--append").err
+    assert "41 passages: 40 with" in told and "1 empty (d0); 21 replaced" in told and "now has 620" in told
+    whole = write_tsv(tmp_path / "whole.tsv", collection.passages | more)
+    tildev2("index", "--input", whole, "--index", tmp_path / "fresh", *model_flags)
+    assert stored_vectors(index) == stored_vectors(tmp_path / "fresh")
+    for stage in ("impact", "bm25"):
+        appended, fresh = (
+            tildev2_pyserini.TildeSearcher(folder, first_stage=stage, rerank_depth=0)
+            for folder in (index, tmp_path / "fresh")
+        )
+        assert all(appended.search(text, 100) == fresh.search(text, 100) for text in collection.topics.values())
+    assert "whole" in tildev2("verify", "--index", index).out
+
+
+def test_append_refuses_another_encoder_or_setting(collection, index, tildev2, tmp_path):
+    flags, before = ["index", "--index", index, "--append", "--input"], contents(index)
+    assert "top_m (20, not 5)" in tildev2(*flags, collection.corpus, "--top-m", 5, fails=True)
+    assert "encoder (" in tildev2(*flags, collection.corpus, "--encoder", "mini-v1", fails=True)
+    assert "encoder (" in tildev2(*flags, write_vectors(tmp_path / "v.jsonl", {"v": {"river": 1}}), fails=True)
+    assert contents(index) == before
+
+
+def test_vectors_are_appended_with_their_own_terms(tmp_path):
+    build_index(write_vectors(tmp_path / "1.jsonl", {"a": {"xyzzy": 2}, "b": {"river": 1}}), tmp_path / "index")
+    build_index(write_vectors(tmp_path / "2.jsonl", {"b": {"plugh": 4, "xyzzy": 5}}), tmp_path / "index", append=True)
+    assert stored_vectors(tmp_path / "index") == {"a": {"xyzzy": 2}, "b": {"plugh": 4, "xyzzy": 5}}
+    with pytest.raises(TildeError, match=r"line 1: the weight 0\.5 is a fraction"):
+        build_index(write_vectors(tmp_path / "3.jsonl", {"c": {"river": 0.5}}), tmp_path / "index", append=True)
+
+
+def test_a_second_writer_is_refused_while_readers_see_the_old_index(collection, index, weighter, tildev2):
+    def passages():
+        yield "new", "river"
+        assert "another process" in tildev2(
+            "index", "--input", collection.corpus, "--index", index, "--append", fails=True
+        )
+        assert len(stored_vectors(index)) == 600
+
+    old = tildev2_pyserini.TildeSearcher(index, first_stage="bm25")
+    hits = old.search("river")
+    build_index(passages(), index, encoder=weighter.folder, overwrite=True)
+    assert old.search("river") == hits and old.doc(hits[0].docid).raw()
+    assert [hit.docid for hit in tildev2_pyserini.TildeSearcher(index).search("river")] == ["new"]
+
+
+@pytest.mark.parametrize("can_exchange", [True, False])
+def test_a_reader_gets_one_whole_commit(tmp_path, monkeypatch, can_exchange):
+    if not can_exchange:
+        monkeypatch.setattr(commit, "_exchange", lambda *_: False)
+
+    def rebuild(size):
+        records = [{"id": f"{size}-{n}", "contents": "river", "vector": {"river": size}} for n in range(size)]
+        (tmp_path / "v.jsonl").write_text("\n".join(map(json.dumps, records)))
+        build_index(tmp_path / "v.jsonl", tmp_path / "index", overwrite=True)
+
+    rebuild(1)
+    writer, sizes = threading.Thread(target=lambda: [rebuild(size) for size in range(2, 9)]), set()
+    writer.start()
+    while writer.is_alive():
+        for stage in ("impact", "bm25"):
+            hits = (
+                open_index(tmp_path / "index", lambda index, stage=stage: Pipeline(index, stage))
+                .answer("river", 99, None)
+                .hits
+            )
+            assert pairs(hits) == [(f"{len(hits)}-{n}", len(hits)) for n in range(len(hits))]
+            sizes.add(len(hits))
+    assert len(sizes) > 1
+
+
+def test_a_writer_that_died_between_two_renames_loses_nothing(collection, index, tmp_path):
+    (tmp_path / ".index.tildev2-work").mkdir()
+    index.rename(tmp_path / ".index.tildev2-work" / "previous")
+    assert TildeReranker(index).rerank("river", ["d1"]) == TildeReranker(collection.index).rerank("river", ["d1"])
+    build_index([("new", "river")], index, append=True)
+    assert len(stored_vectors(index)) == 601
+
+
+@pytest.mark.parametrize("pattern", ["tildev2/weights.npy", "tildev2/manifest.json", "*.doc", "bm25/*.fdt"])
+def test_a_truncated_file_is_named(index, tildev2, pattern):
+    path = next(index.glob(pattern))
+    path.write_bytes(path.read_bytes()[:-9])
+    assert path.name in tildev2("search", "--index", index, "--query", "river", fails=True)
+
+
+def test_verify_finds_a_flipped_bit(index, tildev2):
+    path = next(index.glob("bm25/*.fdt"))
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+    assert f"{path.name}: does not match its checksum" in tildev2("verify", "--index", index, fails=True)
+
+
+def test_parts_of_two_builds_are_not_mixed(tildev2, tmp_path):
+    for name, weight in (("a", 2), ("b", 3)):
+        build_index(write_vectors(tmp_path / "v.jsonl", {"x": {"river": weight}}), tmp_path / name)
+    shutil.copytree(tmp_path / "a" / "tildev2", tmp_path / "b" / "tildev2", dirs_exist_ok=True)
+    assert "build it again" in tildev2("search", "--index", tmp_path / "b", "--query", "river", fails=True)
+
+
+def test_an_unknown_format_is_refused(index):
+    (index / "tildev2" / "manifest.json").write_text('{"format": 2, "files": "of another shape"}')
+    with pytest.raises(TildeError, match=r"format version 2.*Upgrade"):
+        TildeReranker(index)

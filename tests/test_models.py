@@ -1,0 +1,153 @@
+"""The models against plain transformers, on checkpoints in the published layouts."""
+
+import os
+import pickle
+import shutil
+
+import pytest
+import samples
+import torch
+from checkpoints import BACKBONE, SEP, TildeV2, save
+from safetensors.torch import save_file
+from transformers import DistilBertConfig, DistilBertModel
+
+from tildev2_pyserini import TildeError
+from tildev2_pyserini.formats.corpus import Passage
+from tildev2_pyserini.indexing.encoder import PassageEncoder
+from tildev2_pyserini.indexing.options import ModelOptions
+from tildev2_pyserini.models.cards import Card, named_cards
+from tildev2_pyserini.models.checkpoint import load_checkpoint
+from tildev2_pyserini.models.padded_model import PaddedModel
+from tildev2_pyserini.models.runner import Runner
+from tildev2_pyserini.models.vocabulary import Vocabulary
+
+VOCABULARY = Vocabulary.load(BACKBONE)
+LONG = " ".join(samples.passages(25, seed=3).values()) + " zebra"
+TEXTS = [*samples.passages(12).values(), LONG, "the of and", "a literal [SEP] and [CLS]"]
+X86 = os.uname().machine == "x86_64"
+PRECISIONS = ["fp32", "bf16", *(["int8"] if X86 else [])]
+
+
+def encode(texts, **options):
+    encoder = PassageEncoder(ModelOptions(**{name: str(v) if hasattr(v, "name") else v for name, v in options.items()}))
+    passages = [Passage(str(number), text) for number, text in enumerate(texts)]
+    windows = encoder.expansion.expand(passages, encoder.expansion.prepare(passages))
+    flat = encoder.weigh(passages, windows)
+    spans = zip(flat.offsets, flat.offsets[1:], strict=False)
+    return windows, [dict(zip(flat.tokens[a:b].tolist(), flat.weights[a:b].tolist(), strict=True)) for a, b in spans]
+
+
+def assert_close(vector, expected):
+    for token in {*vector, *expected}:
+        assert vector.get(token, 0) == pytest.approx(expected.get(token, 0), rel=1e-3, abs=1e-4)
+
+
+def test_truncate_in_fp32_gives_the_authors_numbers(tilde, weighter):
+    options = {"encoder": weighter.folder, "expander": tilde.folder, "long_passages": "truncate", "precision": "fp32"}
+    for text, [window], vector in zip(TEXTS, *encode(TEXTS, **options), strict=True):
+        ids = VOCABULARY.pieces(text)[:126]
+        expansion = tilde.expansion(ids, 200, VOCABULARY.expansion_stop_ids)
+        assert (window.text, set(window.expansion)) == (ids, set(expansion))
+        logits = tilde.logits(ids)[window.expansion]
+        assert (logits[:-1] >= logits[1:] - 1e-5).all()
+        assert_close(vector, weighter.vector([*ids, SEP, *window.expansion], VOCABULARY.stop_ids))
+
+
+def test_without_an_expander_truncate_keeps_190_pieces(weighter):
+    _, [vector] = encode([LONG], encoder=weighter.folder, expander="none", long_passages="truncate", precision="fp32")
+    assert_close(vector, weighter.vector(VOCABULARY.pieces(LONG), VOCABULARY.stop_ids))
+    assert VOCABULARY.ids["zebra"] not in vector
+
+
+def test_windows_cover_a_long_text_and_keep_the_largest_weight(tilde, weighter):
+    [windows], [vector] = encode([LONG], encoder=weighter.folder, expander=tilde.folder, top_m=9, precision="fp32")
+    assert len(windows) > 2 and [piece for window in windows for piece in window.text] == VOCABULARY.pieces(LONG)
+    parts = [weighter.vector([*window.text, SEP, *window.expansion], VOCABULARY.stop_ids) for window in windows]
+    assert_close(vector, {token: max(part.get(token, 0) for part in parts) for token in set().union(*parts)})
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_a_passage_gets_the_same_weights_in_any_company(precision):
+    together = encode(TEXTS, precision=precision)[1]
+    assert encode(TEXTS[:3:-1], precision=precision, threads=1)[1] == together[:3:-1]
+
+
+@pytest.mark.parametrize(("precision", "error"), [("fp32", 1e-5), ("fp16", 0.005), ("bf16", 0.03), ("int8", 0.12)])
+@pytest.mark.parametrize("first_only", [False, True])
+def test_the_packed_pass_agrees_with_transformers_on_a_real_model(precision, error, first_only):
+    if precision == "int8" and not X86:
+        pytest.skip("int8 needs an x86 CPU")
+    checkpoint = load_checkpoint(str(BACKBONE), "tildev2")
+    batch = [[101, *ids[:150], SEP] for ids in VOCABULARY.encode(TEXTS[-6:])]
+    with torch.no_grad():
+        plain = PaddedModel(checkpoint, torch.device("cpu"), "fp32")(batch, first_only)
+    fast = torch.cat(Runner(checkpoint, "cpu", precision, 1).run(batch, first_only, lambda hidden: hidden))
+    assert (fast - plain).norm() / plain.norm() < error
+
+
+def test_encoding_leaves_the_number_of_threads(weighter):
+    before = torch.get_num_threads()
+    encode(TEXTS, encoder=weighter.folder)
+    assert torch.get_num_threads() == before
+
+
+def test_another_architecture_runs_through_transformers(tmp_path):
+    model = TildeV2(tmp_path, backbone=DistilBertModel(DistilBertConfig(dim=32, hidden_dim=64, n_layers=1, n_heads=2)))
+    for text, vector in zip(TEXTS[:9], encode(TEXTS[:9], encoder=tmp_path, precision="fp32")[1], strict=True):
+        assert_close(vector, model.vector(VOCABULARY.pieces(text), VOCABULARY.stop_ids))
+
+
+def test_safetensors_with_old_layer_norm_names_load(weighter, tmp_path):
+    folder = shutil.copytree(weighter.folder, tmp_path / "old", ignore=shutil.ignore_patterns("*.bin"))
+    renamed = {
+        k.replace("Norm.weight", "Norm.gamma").replace("Norm.bias", "Norm.beta"): v for k, v in weighter.tensors.items()
+    }
+    save_file(renamed, folder / "model.safetensors")
+    assert encode(TEXTS, encoder=folder) == encode(TEXTS, encoder=weighter.folder)
+
+
+@pytest.mark.parametrize("name", ["tok_proj.bias", "bert.encoder.layer.1.output.dense.weight"])
+def test_a_missing_tensor_is_an_error(weighter, tmp_path, name):
+    save(tmp_path, weighter.bert.config, {key: value for key, value in weighter.tensors.items() if key != name})
+    with pytest.raises(TildeError, match=f"{name} is missing"):
+        encode(TEXTS, encoder=tmp_path)
+
+
+def test_a_weighter_is_no_expander(weighter):
+    with pytest.raises(TildeError, match=r"cls\.predictions.* is missing"):
+        encode(TEXTS, encoder=weighter.folder, expander=weighter.folder)
+
+
+def test_a_pickles_code_is_never_run(weighter, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    folder = shutil.copytree(weighter.folder, tmp_path / "model")
+    (folder / "pytorch_model.bin").write_bytes(pickle.dumps(Trap(), protocol=2))
+    with pytest.raises(TildeError, match="more than plain tensors"):
+        encode(TEXTS, encoder=folder)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_the_backbone_is_checked_against_its_hash(weighter):
+    assert load_checkpoint("mini-v1", "tildev2", backbone=str(BACKBONE)).card.name == "mini-v1"
+    with pytest.raises(TildeError, match="SHA-256 is not 53aa5117"):
+        load_checkpoint("mini-v1", "tildev2", backbone=str(weighter.folder))
+
+
+def test_published_names_load_from_the_hub_cache_with_their_cards(tilde, weighter, tmp_path, monkeypatch):
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(tmp_path))
+    with pytest.raises(TildeError, match="could not be fetched"):
+        encode(TEXTS, encoder="ielab/TILDEv2-TILDE200-exp")
+    for name, model in (("TILDE", tilde), ("TILDEv2-TILDE200-exp", weighter)):
+        shutil.copytree(model.folder, tmp_path / f"models--ielab--{name}" / "snapshots" / ("0" * 40))
+        (tmp_path / f"models--ielab--{name}" / "refs").mkdir()
+        (tmp_path / f"models--ielab--{name}" / "refs" / "main").write_text("0" * 40)
+    by_folder = encode(TEXTS, encoder=weighter.folder, expander=tilde.folder)
+    assert encode(TEXTS, encoder="ielab/TILDEv2-TILDE200-exp") == by_folder
+
+
+def test_each_published_model_has_a_card():
+    cards = [Card.load(folder) for name, folder in named_cards().items() if name.startswith("ielab/")]
+    assert len(cards) == 5 and all(card.source == card.name for card in cards)
