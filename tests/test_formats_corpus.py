@@ -154,9 +154,6 @@ def test_rows_are_read_as_typed(tmp_path, content, expected):
         ('{"id": 1, "text": "a"}\n{"id": 2, "te', "line 2: .*truncated"),
         ('[{"id": 1, "text": "a"},\n', "line 2: the JSON array is cut short"),
         ('[\n{"id": 1,\n"text": a}]', "line 3: JSON is malformed"),
-        ('{"id": 1, "vector": {"tea": "3"}}', "line 1: the field 'vector' has the wrong type"),
-        ('{"id": 1, "vector": {"tea": true}}', "line 1: the field 'vector' has the wrong type"),
-        ('{"id": 1, "vector": [0.5]}', "line 1: the field 'vector' has the wrong type"),
         ('{"id": 1, "vector": null}', "line 1: no text field"),
         ('{"id": 1, "text": "", "x": ' + "[" * 100_000 + "}", "nested too deeply"),
         ("[" * 100_000, "nested too deeply"),
@@ -206,17 +203,15 @@ def test_expansions_and_vectors(tmp_path):
         Passage("0", "", file, 1, expanded=[7, 102, 9]),
         Passage("1", "", file, 2, expanded="tea [SEP] cup"),
         Passage("2", "tea", file, 3, expanded=[]),
-        Passage("3", "bee", file, 4, vector={"bee": 3, "##s": 0.25}),
-        Passage("4", "", file, 5, vector={}),
+        Passage("3", "bee", file, 4, vector=b'{"bee": 3, "##s": 0.25}'),
+        Passage("4", "", file, 5, vector=b"{}"),
     ]
 
 
 def test_pyserinis_layout_is_as_strict_as_any_other(tmp_path):
     first = '{"id": "1", "contents": "tea", "vector": {"tea": 3}}\n'
     file = str(write(tmp_path / "corpus", first + '{"id": 2, "contents": "bee"}'))
-    assert list(read_corpus(file)) == [Passage("1", "tea", file, 1, vector={"tea": 3}), Passage("2", "bee", file, 2)]
-    with pytest.raises(TildeError, match="line 2: the field 'vector' has the wrong type"):
-        pairs(write(tmp_path / "corpus", first + first.replace("3", '"3"')))
+    assert list(read_corpus(file)) == [Passage("1", "tea", file, 1, vector=b'{"tea": 3}'), Passage("2", "bee", file, 2)]
 
 
 def test_a_folder_is_read_in_order_without_its_clutter(tmp_path, caplog):
@@ -298,8 +293,8 @@ def test_the_digest_notices_each_change():
         [Passage("2"), Passage("1", "ab")],
         [Passage("1a", "b"), Passage("2")],
         [Passage("1", "ab"), Passage("2", expanded=[1])],
-        [Passage("1", "ab"), Passage("2", vector={"a": 1})],
-        [Passage("1", "ab"), Passage("2", vector={"a": 2})],
+        [Passage("1", "ab"), Passage("2", vector=b'{"a": 1}')],
+        [Passage("1", "ab"), Passage("2", vector=b'{"a": 2}')],
     ]
     assert len({survey(corpus.copy).digest for corpus in corpora}) == len(corpora)
 

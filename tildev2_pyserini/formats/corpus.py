@@ -14,7 +14,7 @@ import msgspec
 from ..errors import TildeError, import_extra
 from .folders import corpus_files
 from .ids import check_id, is_plain_id
-from .json_records import by_name, is_json, split_records
+from .json_records import Decode, by_name, is_json, split_records
 from .limits import MAX_RECORD_CHARS
 from .lines import Lines, StrPath, excerpt, notice, peek_text, split_lines
 from .passage import Passage
@@ -24,11 +24,16 @@ from .tables import read_table
 
 __all__ = ["Fields", "Passage", "Survey", "check_id", "passages_from", "read_corpus", "survey"]
 
+
+def _vector(raw: msgspec.Raw) -> bytes | None:
+    return None if (vector := bytes(raw)) == b"null" else vector
+
+
 _IDS = ("id", "_id", "pid", "docid", "passage_id", "docno", "document_id", "corpus_id", "index")
 _TEXTS = ("contents", "text", "passage", "content", "body", "abstract", "passage_text", "document", "segment")
-_PAYLOADS: dict[str, msgspec.json.Decoder] = {
-    "psg": msgspec.json.Decoder(list[int] | str | None),
-    "vector": msgspec.json.Decoder(dict[str, int | float] | None),
+_PAYLOADS: dict[str, Decode] = {
+    "psg": msgspec.json.Decoder(list[int] | str | None).decode,
+    "vector": _vector,
 }
 _DATASET_ID = re.compile(r"(?!.*\.(tsv|csv|jsonl?|txt|gz)$)\w[\w.-]*(/[\w.-]+)*")
 
@@ -44,7 +49,7 @@ class Fields:
 class _PyseriniRecord(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     id: str
     contents: str
-    vector: dict[str, int | float] | None = None
+    vector: msgspec.Raw = msgspec.Raw(b"null")
 
 
 _USUAL = Fields()
@@ -104,10 +109,10 @@ def _read_json(records: Lines, file: str, schema: Schema) -> Iterator[Passage]:
         for line, text in records:  # Pyserini's own layout takes one pass; from the first other record on, two
             try:
                 record = _PYSERINI.decode(text)
-            except msgspec.DecodeError:
+            except (msgspec.DecodeError, RecursionError):
                 records = itertools.chain([(line, text)], records)
                 break
-            yield Passage(record.id, record.contents, file, line, None, record.vector)
+            yield Passage(record.id, record.contents, file, line, None, _vector(record.vector))
     for line, id, text, found in by_name(records, file, schema, {} if schema.named else _PAYLOADS):
         yield Passage(id, text, file, line, found.get("psg"), found.get("vector"))
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import msgspec
@@ -13,10 +13,11 @@ from .schema import Schema, find, join_text
 
 # Fields stay undecoded until they are wanted, which also keeps a number as it was typed.
 Record = dict[str, msgspec.Raw]
+Decode = Callable[[msgspec.Raw], Any]
 
 _RECORD = msgspec.json.Decoder(Record)
-_STRING = msgspec.json.Decoder(str)
-_TEXT = msgspec.json.Decoder(str | list[str] | None)
+_STRING = msgspec.json.Decoder(str).decode
+_TEXT = msgspec.json.Decoder(str | list[str] | None).decode
 _SPACE = re.compile(r"\s*")
 _TOO_DEEP = "the JSON is nested too deeply (the limit is about 1,000 levels). Flatten the record."
 
@@ -46,9 +47,9 @@ def decode_records(texts: Lines, file: StrPath) -> Iterator[tuple[int, Record]]:
             raise error_at(file, number, _TOO_DEEP) from None
 
 
-def decode_field(record: Record, name: str, decoder: msgspec.json.Decoder, file: StrPath, line: int) -> Any:
+def decode_field(record: Record, name: str, decode: Decode, file: StrPath, line: int) -> Any:
     try:
-        return decoder.decode(record[name])
+        return decode(record[name])
     except msgspec.DecodeError as error:
         raise error_at(file, line, f"the field {name!r} has the wrong type: {error}. Mend the record.") from None
 
@@ -67,7 +68,7 @@ def _decode_text(record: Record, name: str, file: StrPath, line: int) -> str:
 
 
 def by_name(
-    texts: Lines, file: StrPath, schema: Schema, payloads: dict[str, msgspec.json.Decoder]
+    texts: Lines, file: StrPath, schema: Schema, payloads: dict[str, Decode]
 ) -> Iterator[tuple[int, str, str, dict[str, Any]]]:
     """The line, id and text of each record, and those of `payloads` it has. With one of them it needs no text."""
     names: list[str] | None = None

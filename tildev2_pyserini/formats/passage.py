@@ -11,7 +11,7 @@ class Passage(msgspec.Struct, gc=False):
     file: str = ""
     line: int = 0
     expanded: list[int] | str | None = None  # the authors' `psg`: passage [SEP] expansion, as ids or decoded
-    vector: dict[str, int | float] | None = None
+    vector: bytes | None = None  # valid JSON, for `VectorReader`
 
     @property
     def place(self) -> str:

@@ -15,7 +15,7 @@ from .lines import StrPath, error_at, excerpt, notice, peek_text, read_lines, sp
 from .schema import find, join_text
 
 _SAMPLE_FILE = re.compile(r"predicted_queries_topk_sample(\d+)\.txt(\d+)-\d+(\.gz)?")
-_QUERIES = msgspec.json.Decoder(list[str] | str)
+_QUERIES = msgspec.json.Decoder(list[str] | str).decode
 
 _Predictions = Iterator[tuple[Path, int, str | None, str]]  # file, line, the id if it is given, queries
 

@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import os
 import secrets
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -23,7 +24,12 @@ from .options import ModelOptions, recorded_name
 from .shards import Shard
 
 _RETRIES = 5  # or a piece that kills each worker would be tried for ever
-_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_DATA_DISABLE_PROGRESS_BARS": "1", "RAY_DATA_LOG_LEVEL": "CRITICAL"}
+_QUIET = {
+    "RAY_BACKEND_LOG_LEVEL": "fatal",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_DATA_DISABLE_PROGRESS_BARS": "1",
+    "RAY_DATA_LOG_LEVEL": "CRITICAL",
+}
 
 
 @contextmanager
@@ -94,6 +100,8 @@ class RayEngine:
         data = import_extra("ray.data", "ray")
         context = data.DataContext.get_current()
         context.print_on_execution_start = False
+        context.execution_no_progress_timeout_s = -1  # a piece can take an hour on one slow core
+        warnings.filterwarnings("ignore", "`ray_remote_args` is deprecated")  # it has no other way to limit retries
         pool = data.ActorPoolStrategy(size=min(self._workers, len(tasks)), max_tasks_in_flight_per_actor=1)
         results = data.from_items(tasks, override_num_blocks=len(tasks)).map(
             _Worker,

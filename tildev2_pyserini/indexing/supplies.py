@@ -10,8 +10,7 @@ import numpy as np
 from ..errors import TildeError
 from ..formats.authors import read_authors_index
 from ..formats.corpus import Passage
-from ..formats.limits import MAX_TERM_BYTES
-from ..formats.lines import excerpt
+from ..formats.vectors import VectorReader
 from ..models.vocabulary import Vocabulary
 from ..models.windows import largest_per_token
 from ..store.manifest import Encoding
@@ -66,27 +65,12 @@ class AuthorsSupply(Supply):
         return (f"{Path(self.name)}, entry {number}" for number, row in rows if row[0] == docid)
 
 
-class _Terms(dict[str, int]):
-    """Numbers each term that the tokenizer lacks when it is first met."""
-
-    def __init__(self, vocabulary: Vocabulary, extra: list[str]) -> None:
-        self._first_extra, self._extra = len(vocabulary.tokens), extra
-        super().__init__(itertools.chain(vocabulary.ids.items(), zip(extra, itertools.count(self._first_extra))))
-
-    def __missing__(self, term: str) -> int:
-        if term.split() != [term] or len(term.encode()) > MAX_TERM_BYTES:
-            raise KeyError(term)
-        self[term] = self._first_extra + len(self._extra)
-        self._extra.append(term)
-        return self[term]
-
-
 class VectorSupply(Supply):
     """Whole numbers are impacts as they are. One fraction makes all of the weights floats, to be quantized."""
 
     def __init__(self, corpus: Corpus, encoding: Encoding, vocabulary: Vocabulary, extra_terms: Sequence[str]) -> None:
         super().__init__(corpus.name, encoding, vocabulary, extra_terms)
-        self._corpus, self._terms = corpus, _Terms(vocabulary, self.extra_terms)
+        self._corpus, self._reader = corpus, VectorReader([*vocabulary.tokens, *extra_terms])
         self._scale_is_fixed = encoding.impact_scale is not None
         self.encoding = msgspec.structs.replace(encoding, impact_scale=encoding.impact_scale or 1)
 
@@ -99,20 +83,8 @@ class VectorSupply(Supply):
         return (passage.place for passage in self._corpus.read() if passage.id == docid)
 
     def _flattened(self, batch: list[Passage]) -> Vectors:
-        vectors = [passage.vector or {} for passage in batch]
-        offsets, chained = offsets_of(list(map(len, vectors))), itertools.chain.from_iterable
-        try:
-            tokens = np.fromiter(map(self._terms.__getitem__, chained(vectors)), np.int32, offsets[-1])
-        except KeyError as error:
-            place = next(passage.place for passage in batch if error.args[0] in (passage.vector or ()))
-            raise TildeError(
-                f"{place}: the term {excerpt(error.args[0])} is empty, has white space or is longer than "
-                f"{MAX_TERM_BYTES} bytes, so no query could match it. Mend or remove it."
-            ) from None
-        try:
-            weights = np.fromiter(chained(map(dict.values, vectors)), np.float64, offsets[-1])
-        except OverflowError:
-            weights = np.array([max(-1, min(weight, 1e300)) for weight in chained(map(dict.values, vectors))], float)
+        offsets, tokens, weights = self._reader.read(batch)
+        self.extra_terms += self._reader.terms[len(self.vocabulary.tokens) + len(self.extra_terms) :]
 
         def refuse(wrong: np.ndarray, problem: str) -> None:
             if wrong.any():

@@ -1,0 +1,1 @@
+"""Speed against the peers, as ratios within one run. See docs/performance.md."""

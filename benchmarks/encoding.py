@@ -1,0 +1,104 @@
+"""Expanding and weighting real text. Our rounds go from a corpus file to `encode`'s finished folder."""
+
+import random
+import time
+from functools import partial
+from pathlib import Path
+
+import torch
+
+from tildev2_pyserini.formats.corpus import Fields, read_corpus
+from tildev2_pyserini.indexing.corpus import Corpus
+from tildev2_pyserini.indexing.encoder import PassageEncoder
+from tildev2_pyserini.indexing.job import Job
+from tildev2_pyserini.indexing.options import ModelOptions
+from tildev2_pyserini.indexing.outputs import EncodedOutput
+from tildev2_pyserini.models.checkpoint import load_checkpoint
+from tildev2_pyserini.models.hardware import DTYPES
+from tildev2_pyserini.models.linear import linear
+from tildev2_pyserini.models.weighter import weighter_input
+
+from . import plain_models
+from .race import Contender, Round, race, report
+
+
+def _ours(corpus: Path, options: ModelOptions) -> Round:
+    job = Job(Corpus.of_files(corpus, Fields()), options, weigh=True)
+
+    def one_round() -> int:
+        job.run(EncodedOutput(corpus.with_suffix("")), overwrite=True)
+        return job.survey.count
+
+    return one_round
+
+
+def _matrix_peak(precision: str, threads: int) -> float:
+    """Operations a second of the best of many large products, on all threads."""
+    torch.set_num_threads(threads)
+    layer, rows = (
+        linear(torch.randn(3072, 768), torch.zeros(3072), precision),
+        torch.randn(1024, 768).to(DTYPES[precision]),
+    )
+    seconds = []
+    for _ in range(300):
+        started = time.perf_counter()
+        layer(rows)
+        seconds.append(time.perf_counter() - started)
+    return 2 * 1024 * 768 * 3072 / min(seconds)
+
+
+def _operations(corpus: Path, options: ModelOptions) -> tuple[float, str]:
+    """Those in a mean passage's matrix products, without padding or what we skip, and the precision of `auto`."""
+    encoder, passages = PassageEncoder(options), list(read_corpus(corpus))
+    checkpoint = load_checkpoint(options.encoder or "", "tildev2")
+    width, inner, layers = (checkpoint.config[key] for key in ("hidden_size", "intermediate_size", "num_hidden_layers"))
+
+    def layer(tokens: int) -> int:
+        return 2 * tokens * width * (4 * width + 2 * inner + 2 * tokens)
+
+    total = 0
+    for windows in encoder.expansion.expand(passages, encoder.expansion.prepare(passages)):
+        for window in windows:
+            read, weighted = (
+                len(window.text) + 2,
+                len(weighter_input(window, encoder.vocabulary, checkpoint.card.max_length)),
+            )
+            total += (layers - 1) * layer(read) + 6 * read * width**2 + layers * layer(weighted)
+            total += 2 * width * len(encoder.vocabulary.tokens)
+    return total / len(passages), encoder.encoding.precision or ""
+
+
+def run(work: Path, data: Path, threads: int, rounds: int) -> None:
+    passages = random.Random(0).sample(list(read_corpus(data / "dl19" / "corpus.tsv")), 2048)
+    texts, base = [passage.text for passage in passages], plain_models.write_checkpoints(work / "bert-base")
+
+    def sample(size: int) -> Path:
+        (work / f"text-{size}.tsv").write_text("".join(f"{p.id}\t{p.text}\n" for p in passages[:size]))
+        return work / f"text-{size}.tsv"
+
+    contenders: dict[str, Contender] = {
+        "BERT-base, the authors' method": partial(plain_models.authors, base, texts[:64], threads),
+        "BERT-base, ONNX Runtime int8": partial(plain_models.onnx_int8, base, texts[:128], threads),
+    }
+    models = {"BERT-base": (str(base / "weighter"), str(base / "expander"), 256), "mini-v1": ("mini-v1", None, 2048)}
+    work_of = {}
+    for model, (encoder, expander, size) in models.items():
+        options = partial(ModelOptions, encoder=encoder, expander=expander, device="cpu", threads=threads)
+        operations, automatic = _operations(sample(size // 2), options())
+        for precision in ("fp32", "bf16", "int8"):
+            name = f"{model}, {precision}{' (auto)' if precision == automatic else ''}"
+            contenders[name] = partial(
+                _ours, sample(size // 4 if precision == "fp32" else size), options(precision=precision)
+            )
+            work_of[name] = operations, precision
+    results = race(contenders, rounds, warm_up=0)
+    peaks = {precision: _matrix_peak(precision, threads) for precision in ("fp32", "bf16", "int8")}
+
+    def share(name: str) -> str:
+        if name not in work_of:
+            return "-"
+        operations, precision = work_of[name]
+        return f"{operations / results[name].median / peaks[precision]:.0%} of {peaks[precision] / 1e9:,.0f} G ops/s"
+
+    columns = {"passages_a_second": lambda name: f"{1 / results[name].median:.1f}", "matrix_peak": share}
+    report(f"Expand and weight dl19 text, {threads} threads, a passage", results, "ms", **columns)

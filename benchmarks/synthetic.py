@@ -1,0 +1,97 @@
+"""Seeded synthetic passages and queries, kept in the work folder between runs."""
+
+import itertools
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from tildev2_pyserini.indexing.assemble import Assembly
+from tildev2_pyserini.indexing.supplies import Supply
+from tildev2_pyserini.models.sources import bert_vocabulary
+from tildev2_pyserini.store.commit import committing
+from tildev2_pyserini.store.manifest import Encoding
+from tildev2_pyserini.store.vectors import Vectors, impacts
+
+SCALE, BATCH = 16, 10_000
+VOCABULARY = bert_vocabulary()
+TERMS = np.array(VOCABULARY.tokens, object)
+_WORDS = np.array([n for n, t in enumerate(TERMS) if t.isascii() and t.isalpha() and n not in VOCABULARY.stop_ids])
+_TEXT_WORDS = 55
+
+
+def _draw(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Whole words of BERT's vocabulary, the one of rank r with a chance of about 1 / (r + 20)."""
+    return _WORDS[(20 * (1 + len(_WORDS) / 20) ** rng.random(shape) - 20).astype(int)]
+
+
+@cache
+def _rows(seed: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(seed)
+    drawn = [list(dict.fromkeys(row))[:terms] for row in _draw(rng, BATCH, 2 * terms).tolist()]
+    weights = np.ceil(rng.gamma(2, 1.25 * SCALE, (BATCH, terms))) / SCALE
+    return np.array(drawn, np.uint16), weights.astype(np.float16)
+
+
+def batches(passages: int, terms: int = 105) -> Iterator[Vectors]:
+    """After 300,000 passages the vectors come again, under new ids."""
+    for start in range(0, passages, BATCH):
+        tokens, weights = _rows(start // BATCH % 30, terms)
+        ids = [str(number) for number in range(start, start + BATCH)]
+        yield Vectors(ids, np.arange(BATCH + 1) * terms, tokens.ravel(), weights.ravel())
+
+
+def queries(count: int) -> list[str]:
+    return [" ".join(TERMS[row]) for row in _draw(np.random.default_rng(99), count, 5)]
+
+
+def vector_folder(work: Path, passages: int) -> Path:
+    """A JsonVectorCollection, in enough files for each of Anserini's threads."""
+    folder, unfinished = work / f"vectors-{passages}", work / "unfinished"
+    if not folder.exists():
+        unfinished.mkdir(parents=True, exist_ok=True)
+        for number, batch in enumerate(batches(passages)):
+            terms, values = (
+                a.reshape(BATCH, -1).tolist() for a in (TERMS[batch.tokens], impacts(batch.weights, SCALE))
+            )
+            records = zip(batch.ids, map(dict, map(zip, terms, values)), strict=True)
+            lines = msgspec.json.Encoder().encode_lines([{"id": i, "contents": "", "vector": v} for i, v in records])
+            (unfinished / f"{number:04}.jsonl").write_bytes(lines)
+        unfinished.rename(folder)
+    return folder
+
+
+class _Supply(Supply):
+    def __init__(self, passages: int, terms: int, with_text: bool) -> None:
+        super().__init__("synthetic", Encoding(impact_scale=SCALE), VOCABULARY)
+        self._batches, self._with_text, self.passages = batches(passages, terms), with_text, passages
+
+    def batches(self) -> Iterator[Vectors]:
+        for batch in self._batches:
+            if self._with_text:
+                batch.texts = list(map(" ".join, TERMS[batch.tokens.reshape(BATCH, -1)[:, :_TEXT_WORDS]].tolist()))
+            yield batch
+
+
+def write_index(folder: Path, passages: int, terms: int, with_text: bool, threads: int) -> int:
+    with committing(folder, overwrite=True, append=False) as commit:
+        Assembly(commit, _Supply(passages, terms, with_text), None, "original", threads).run()
+        commit.publish()
+    return 1
+
+
+def text_index(work: Path, passages: int, threads: int) -> Path:
+    """An index of the same vectors, whose BM25 part has the first 55 terms of each as its text."""
+    folder = work / f"index-{passages}"
+    if not folder.exists():
+        write_index(folder, passages, 105, True, threads)
+    return folder
+
+
+def candidates(passages: int, count: int) -> Iterator[list[tuple[str, list[str]]]]:
+    """Round after round of queries with 1000 random ids each, so that no round finds the last one's in the cache."""
+    rng, texts = np.random.default_rng(7), queries(count)
+    rounds = [[(q, list(map(str, rng.choice(passages, 1000, replace=False)))) for q in texts] for _ in range(2)]
+    return itertools.cycle(rounds)
