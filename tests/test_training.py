@@ -1,0 +1,260 @@
+"""Whole runs of `train`, on a made-up language: a query names its passage by topic words, and fillers mislead."""
+
+import json
+import os
+import random
+import socket
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import samples
+import torch
+import transformers
+from safetensors.torch import load_file
+
+from tildev2_pyserini import TildeSearcher, build_index
+from tildev2_pyserini.models.checkpoint import load_checkpoint
+from tildev2_pyserini.models.expander import Expander
+from tildev2_pyserini.models.vocabulary import Vocabulary
+from tildev2_pyserini.models.weighter import Weighter
+from tildev2_pyserini.models.windows import Window
+from tildev2_pyserini.training.backbone import Network, build, load_start
+from tildev2_pyserini.training.passes import Hardware, splade_vectors
+from tildev2_pyserini.training.recipe import load_recipe
+
+TOPICS, SYNONYMS, FILLERS = ([f"{stem}{n}" for n in range(24)] for stem in ("topic", "synonym", "filler"))
+SPECIAL = ["[PAD]", "[unused0]", "[unused1]", "[UNK]", "[CLS]", "[SEP]", "[MASK]"]
+VOCABULARY = Vocabulary([*SPECIAL, *(f"[unused{n}]" for n in range(2, 40)), *TOPICS, *SYNONYMS, *FILLERS])
+SIZES = {"hidden_size": 32, "intermediate_size": 64, "num_hidden_layers": 1, "num_attention_heads": 2}
+NCE = "[[weighter.stages]]\nlosses = {nce = 1}\nlearning_rate = 3e-3\nsteps = 60\nvalidations = 2\n"
+
+
+def pairs(count, seed):
+    rng = random.Random(seed)
+    for _ in range(count):
+        topics = rng.sample(range(24), 2)
+        words = [TOPICS[n] for n in topics] + rng.sample(FILLERS, 9)
+        yield " ".join([TOPICS[n] for n in topics] + rng.sample(FILLERS, 5)), " ".join(rng.sample(words, len(words)))
+
+
+def translations(count, seed=0):
+    """Queries that share no topic word with their passage."""
+    rng = random.Random(seed)
+    for n in range(count):
+        yield f"{SYNONYMS[n % 24]} {rng.choice(FILLERS[:4])}", f"{TOPICS[n % 24]} {rng.choice(FILLERS[:4])}"
+
+
+def save_backbone(folder, model):
+    model.save_pretrained(folder)
+    VOCABULARY.save(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def world(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("training")
+    torch.manual_seed(0)
+    config = transformers.BertConfig(vocab_size=len(VOCABULARY.tokens), initializer_range=0.1, **SIZES)
+    masked = transformers.BertForMaskedLM(config).eval()
+    return SimpleNamespace(
+        masked=masked,
+        bert=save_backbone(folder / "bert", masked),
+        bare=save_backbone(folder / "bare", transformers.BertModel(config)),
+        pairs=samples.write_tsv(folder / "pairs.tsv", dict(pairs(200, 0))),
+        synonyms=samples.write_tsv(folder / "synonyms.tsv", dict(translations(24 * 4))),
+    )
+
+
+def flags(folder, backbone, recipe, *data):
+    folder.mkdir(exist_ok=True)
+    (folder / "recipe.toml").write_text(f"backbone = '{backbone}'\n{recipe}")
+    return ["train", "--recipe", folder / "recipe.toml", "--output", folder / "model", "--precision", "fp32", *data]
+
+
+def weights(model, texts):
+    weighter = Weighter(load_checkpoint(str(model), "tildev2"), "cpu", "fp32")
+    vectors = weighter.weigh([[Window(ids)] for ids in VOCABULARY.encode(texts)])
+    return np.array([np.bincount(*vector, minlength=len(VOCABULARY.tokens)) for vector in vectors])
+
+
+def unseen_mrr(model):
+    queries, passages = zip(*pairs(60, 1), strict=True)
+    matrix = weights(model, passages)
+    scores = np.array([matrix[:, ids].sum(1) for ids in VOCABULARY.encode(queries)])
+    return np.mean(1 / (scores >= scores.diagonal()[:, None]).sum(1))
+
+
+@pytest.fixture(scope="module")
+def trained(world, tmp_path_factory):
+    from tildev2_pyserini import train
+
+    folder = tmp_path_factory.mktemp("trained")
+    train._run(train._parser().parse_args(map(str, flags(folder, world.bert, NCE, "--input", world.pairs)[1:])))
+    return folder / "model"
+
+
+def test_nce_ranks_unseen_queries_better_than_before(tildev2, world, trained, tmp_path):
+    tildev2(*flags(tmp_path, world.bert, NCE.replace("3e-3", "0").replace("60", "1"), "--input", world.pairs))
+    assert unseen_mrr(tmp_path / "model") < 0.5 < 0.75 < unseen_mrr(trained)
+    history = json.loads((trained / "training.json").read_text())["history"]["weighter-1"]
+    assert [entry["step"] for entry in history] == [30, 60] and history[-1]["MRR@10"] > 0.6
+
+
+def test_the_best_validated_step_is_kept(tildev2, world, trained, tmp_path):
+    """This teacher gives no token any weight, so the model only gets worse."""
+    many = samples.write_tsv(tmp_path / "many.tsv", dict(pairs(1050, 4)))
+    stage = "{losses = {weights = 1}, learning_rate = 1e-3, steps = 40, validations = 4, warmup = 0.9}"
+    recipe = f"validation_negatives = 4\nteachers = [{{kind = 'bm25', weight = 0}}]\nweighter.stages = [{stage}, {{}}]"
+    idle = "{losses = {weights = 1}, learning_rate = 0, steps = 1}"
+    tildev2(*flags(tmp_path, trained, recipe.replace("{}", idle), "--input", many))
+    first, after = json.loads((tmp_path / "model/training.json").read_text())["history"].values()
+    assert after[0]["MRR@10"] == max(entry["MRR@10"] for entry in first) > first[-1]["MRR@10"]
+
+
+def test_full_fine_tuning_has_the_authors_layout_and_can_be_gone_on_from(tildev2, world, trained, tmp_path):
+    tensors = load_file(trained / "model.safetensors")
+    assert set(tensors) == {*world.masked.bert.state_dict(prefix="bert."), "tok_proj.weight", "tok_proj.bias"}
+    assert not (trained / ".unfinished").exists()
+    queries, passages = (dict(enumerate(texts)) for texts in zip(*pairs(30, 2), strict=True))
+    (tmp_path / "qrels").write_text("".join(f"{n} 0 {n} 1\n" for n in range(31)))
+    data = ["--corpus", samples.write_tsv(tmp_path / "c.tsv", passages), "--qrels", tmp_path / "qrels"]
+    data += ["--topics", samples.write_tsv(tmp_path / "q.tsv", queries), "--backbone", trained]
+    output = tildev2(*flags(tmp_path, "unused", NCE.replace("3e-3", "1e-6").replace("60", "2"), *data))
+    assert "left out 1 judgment" in output.err
+    assert unseen_mrr(tmp_path / "model") == pytest.approx(unseen_mrr(trained), abs=0.03)
+
+
+@pytest.mark.parametrize("loss", ["weights", "scores"])
+def test_a_student_learns_from_a_tildev2_teacher(tildev2, world, trained, tmp_path, loss):
+    config = transformers.ElectraConfig(vocab_size=len(VOCABULARY.tokens), embedding_size=16, **SIZES)
+    electra = save_backbone(tmp_path / "electra", transformers.ElectraModel(config))
+    unlabelled = samples.write_tsv(tmp_path / "corpus.tsv", dict(enumerate(text for _, text in pairs(100, 3))))
+    data = ["--corpus", unlabelled] if loss == "weights" else ["--input", world.pairs]
+    recipe = f"teachers = [{{kind = 'tildev2', model = '{trained}'}}]\n" + NCE.replace("nce", loss)
+    tildev2(*flags(tmp_path, electra, recipe.replace("3e-3", "1e-2"), *data))
+    assert unseen_mrr(tmp_path / "model") > 0.75
+
+
+def test_scores_in_the_file_teach_too(tildev2, world, tmp_path):
+    """The scores say the opposite of the labels, so only they can explain the result."""
+    positive, negative = {"passage": "topic1 filler1", "score": 0}, {"passage": "topic2 filler1", "score": 3}
+    (tmp_path / "g").write_text(json.dumps({"qry": {"query": "topic1 topic2"}, "pos": [positive], "neg": [negative]}))
+    recipe = "[weighter]\ndropout = false\n" + NCE.replace("nce", "scores") + "negatives = 1\nbatch_size = 1"
+    tildev2(*flags(tmp_path, world.bert, recipe, "--input", tmp_path / "g"))
+    scores = weights(tmp_path / "model", ["topic1 filler1", "topic2 filler1"])[:, VOCABULARY.pieces("topic1 topic2")]
+    assert np.diff(scores.sum(1))[0] == pytest.approx(3, abs=0.5)
+
+
+def test_tilde_learns_both_ways_and_transformers_reads_it(tildev2, world, tmp_path):
+    recipe = "[expander]\ndropout = false\n[[expander.stages]]\nlosses = {likelihood = 1}\nlearning_rate = 1e-2\n"
+    tildev2(*flags(tmp_path, world.bert, recipe + "steps = 700\nbatch_size = 16", "--input", world.synonyms))
+    model, report = transformers.BertForMaskedLM.from_pretrained(tmp_path / "model", output_loading_info=True)
+    assert not report["missing_keys"]
+    queries, passages = (VOCABULARY.encode(texts) for texts in zip(*translations(24, 1), strict=True))
+    for mark, given, others, words in ((1, passages, queries, SYNONYMS), (2, queries, passages, TOPICS)):
+        ids = torch.tensor([VOCABULARY.ids[word] for word in words])
+        logits = model(torch.tensor([[mark, *text, VOCABULARY.sep_id] for text in given])).logits[:, 0, ids]
+        right = [best in other for best, other in zip(ids[logits.argmax(1)].tolist(), others, strict=True)]
+        assert np.mean(right) > 0.5  # by chance, 1 in 24
+
+
+@pytest.mark.parametrize(("backbone", "rank"), [("bare", 0), ("bare", 2), ("bert", 2), ("bert", None)])
+def test_the_saved_models_compute_what_was_trained(tildev2, world, tmp_path, monkeypatch, backbone, rank):
+    networks, save = [], Network.save
+    monkeypatch.setattr(Network, "save", lambda self, folder: (networks.append(self.eval()), save(self, folder)))
+    stages = "stages = [{losses = {weights = 1, %s = 1}, learning_rate = 1e-2, steps = 8, validations = 1}]"
+    recipe = f"""top_m = 30
+        teachers = [{{kind = 'dense'}}, {{kind = 'bm25'}}, {{kind = 'splade', model = '{world.bert}'}}]
+        expander = {{{"" if rank is None else f"rank = {rank}, "}appended = 6, {stages % "likelihood"}}}
+        weighter = {{rank = 2, {stages % "nce"}}}"""
+    tildev2(*flags(tmp_path, getattr(world, backbone), recipe, "--input", world.pairs))
+    texts = [text for _, text in pairs(40, 1)]
+    rows, words = VOCABULARY.encode(texts), VOCABULARY.pieces(" ".join(TOPICS + SYNONYMS + FILLERS))
+
+    expander = Expander(load_checkpoint(str(tmp_path / "model/expander"), "tilde"), "cpu", "fp32")
+    logits = torch.stack(expander.map_logits(rows, 1, lambda start, block: list(block)))
+    trained = networks[0]([[networks[0].marks[0], *ids, VOCABULARY.sep_id] for ids in rows])
+    assert torch.allclose(logits[:, words], trained[:, words], atol=0.03)
+    assert np.mean([len(ids) for ids in expander.expand(rows, 30)]) == pytest.approx(6, abs=1.5)
+    trained = networks[1]([[VOCABULARY.cls_id, *rows[0], VOCABULARY.sep_id]])[1:-1].relu()
+    assert weights(tmp_path / "model", texts[:1])[0, rows[0]] == pytest.approx(trained.tolist(), abs=0.01)
+
+    build_index(enumerate(texts), tmp_path / "index", encoder=tmp_path / "model", top_m=30)
+    assert TildeSearcher(tmp_path / "index").search(texts[0])
+
+
+def test_the_splade_teacher_equals_a_plain_one_and_is_remembered(world, tmp_path):
+    model = build(load_start(str(world.bert), load_recipe("paper")), language_model=True)
+    rows, hardware = [[4, 50, 5], [4, *range(60, 72), 5]], Hardware(torch.device("cpu"), "fp32")
+    expected = [world.masked(torch.tensor([row])).logits[0].relu().log1p().amax(0).tolist() for row in rows]
+    for _ in range(2):
+        vectors = splade_vectors(model, rows, hardware, tmp_path / "cache").toarray()
+        assert vectors == pytest.approx(np.array(expected), abs=1e-3)
+
+
+def test_a_killed_run_ends_as_an_unbroken_one(tildev2, world, tmp_path):
+    recipe = "validation_negatives = 3\n" + NCE.replace("validations = 2", "validations = 6") + "batch_size = 2"
+    cache = ["--input", world.pairs, "--cache", tmp_path / "cache"]
+    tildev2(*flags(tmp_path / "whole", world.bert, recipe, *cache))
+    next(tmp_path.glob("cache/*/*.pt")).unlink()  # the negatives stay, which saves the other process a JVM
+    words = flags(tmp_path / "killed", world.bert, recipe, *cache)
+    with subprocess.Popen(samples.command(*words)) as process:
+        while not list(tmp_path.glob("cache/*/*.pt")) and process.poll() is None:
+            time.sleep(0.01)
+        process.kill()
+    assert "going on from step" in tildev2(*words).err
+    whole, killed = (load_file(tmp_path / name / "model/model.safetensors") for name in ("whole", "killed"))
+    assert all(torch.allclose(whole[name], killed[name], atol=1e-5) for name in whole if "key.bias" not in name)
+
+
+def test_two_processes_train_as_one_with_both_their_batches(tildev2, world, tmp_path):
+    def words(name, batch_size):
+        stage = f"{{losses = {{weights = 1}}, learning_rate = 1e-2, steps = 10, batch_size = {batch_size}}}"
+        recipe = f"teachers = [{{kind = 'bm25'}}]\nweighter = {{dropout = false, stages = [{stage}, {stage}]}}"
+        return flags(tmp_path / name, world.bert, recipe, "--input", few, "--cache", tmp_path / "cache")
+
+    few = samples.write_tsv(tmp_path / "few.tsv", dict(pairs(24, 0)))
+    tildev2(*words("one", 8))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        place = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free.getsockname()[1]), "WORLD_SIZE": "2"}
+    place |= {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo", "OMP_NUM_THREADS": "1"}
+    command = samples.command(*words("two", 4))
+    processes = [subprocess.Popen(command, env=os.environ | place | {"RANK": n, "LOCAL_RANK": n}) for n in "01"]
+    try:
+        assert [process.wait(200) for process in processes] == [0, 0]
+    finally:
+        for process in processes:
+            process.kill()
+    assert json.loads((tmp_path / "two/model/training.json").read_text())["processes"] == 2
+    texts = [text for _, text in pairs(5, 1)]
+    assert weights(tmp_path / "two/model", texts) == pytest.approx(weights(tmp_path / "one/model", texts), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "lines", "message"),
+    [
+        (NCE, "topic1\ttopic1\nno tab\n", "data, line 2: a column"),
+        (NCE, "1\t2\t3\n", "ids, not texts"),
+        (NCE, '{"qry": {"query": [9999]}, "pos": [{"passage": [1]}]}', "line 1: a token id is outside"),
+        (NCE, '{"qry": {"query": "topic1"}, "pos": []}', "no positive"),
+        (NCE, '{"qry": ', "line 1"),
+        (NCE, "\n", "has no examples"),
+        (NCE + "epoch = 3", "topic1\ttopic1", "unknown field `epoch`"),
+        (NCE.replace("nce", "weights"), "topic1\ttopic1", "needs [[teachers]]"),
+        (NCE.replace("nce", "scores"), "topic1\ttopic1", "has no score"),
+        (NCE.replace("nce", "likelihood"), "topic1\ttopic1", "no loss of the weighter"),
+        (NCE.replace("3e-3", "1e9"), "topic1\ttopic1\ttopic1 topic2", "not finite"),
+        ("max_length = 600\n" + NCE, "topic1\ttopic1", "at most 512 ids"),
+    ],
+)
+def test_bad_input_is_one_line(tildev2, world, tmp_path, recipe, lines, message):
+    (tmp_path / "data").write_text(lines)
+    assert message in tildev2(*flags(tmp_path, world.bert, recipe, "--input", tmp_path / "data"), fails=True)
+
+
+def test_a_finished_model_is_never_overwritten(tildev2, world, trained):
+    assert "neither empty nor" in tildev2(*flags(trained.parent, world.bert, NCE, "--input", world.pairs), fails=True)

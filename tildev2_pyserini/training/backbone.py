@@ -1,0 +1,120 @@
+"""The model that training starts from, and what the expander and the weighter have in common."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import torch
+from safetensors.torch import save
+from torch import Tensor, nn
+from transformers import AutoConfig, AutoModel, AutoModelForMaskedLM
+
+from ..errors import TildeError
+from ..formats.atomic import atomic_write
+from ..models.cards import Backbone, named_cards
+from ..models.checkpoint import Checkpoint, Tensors, load_checkpoint
+from ..models.sources import file_digest, locate, model_folder, packaged_model, weights_file
+from .passes import Ids, batch_tokens, pad
+from .recipe import Recipe, expand_path
+
+
+def load_start(name: str | None, recipe: Recipe) -> Checkpoint:
+    """A bare backbone or a trained model of any kind. No name means the recipe's backbone."""
+    if name is None and recipe.backbone not in named_cards():
+        name = str(packaged_model(recipe.package) or model_folder(expand_path(recipe.backbone), recipe.revision))
+    name = expand_path(name or recipe.backbone)
+    card, _ = locate(name)
+    return load_checkpoint(name, card.kind if card else "tildev2")
+
+
+def describe_backbone(start: Checkpoint, name: str | None, recipe: Recipe) -> Backbone:
+    """What an adapter's card says of the model under it."""
+    if start.card.backbone:
+        raise TildeError(f"{name or recipe.backbone}: is an adapter itself. Remove 'rank', to fine-tune it in full.")
+    source = start.card.source or expand_path(name or recipe.backbone)
+    source = str(Path(source).resolve()) if Path(source).is_dir() else source
+    digest = file_digest(weights_file(start.folder))
+    return Backbone(source, digest) if name else Backbone(source, digest, recipe.revision, recipe.package)
+
+
+def build(start: Checkpoint, language_model: bool = False, attention: str | None = None) -> nn.Module:
+    """The checkpoint as a transformers model, in evaluation mode."""
+    try:
+        config = AutoConfig.for_model(**{"model_type": "bert", **start.config, "is_decoder": False})
+        kind = AutoModelForMaskedLM if language_model else AutoModel
+        model = kind.from_config(config, dtype=torch.float32, attn_implementation=attention, trust_remote_code=False)
+    except ValueError as error:
+        raise TildeError(f"{start.folder}: transformers lacks its architecture. Use a BERT-like one.") from error
+    if hasattr(model, "pooler"):
+        model.pooler = None
+    for name, parameter in model.named_parameters():  # which lists a tied tensor once
+        stored = (
+            f"bert.{name}" if model is model.base_model else name.replace(f"{model.base_model_prefix}.", "bert.", 1)
+        )
+        parameter.data.copy_(start.tensor(stored, *parameter.shape))
+    return model.eval()
+
+
+class LowRank(nn.Module):
+    """Adds up @ down to the weight of a linear layer or an embedding."""
+
+    def __init__(self, layer: nn.Module, up: Tensor, down: Tensor) -> None:
+        super().__init__()
+        self.up, self.down = nn.Parameter(up), nn.Parameter(down)
+        layer.register_forward_hook(self._add)
+
+    def _add(self, layer: nn.Module, inputs: tuple[Tensor], output: Tensor) -> Tensor:
+        if isinstance(layer, nn.Embedding):
+            return output + self.up[inputs[0]] @ self.down
+        return torch.addmm(output.flatten(0, -2), inputs[0].flatten(0, -2) @ self.down.T, self.up.T).view_as(output)
+
+
+class Network(nn.Module):
+    """A backbone that is trained in full (no rank), through adapters of some rank, or not at all (rank 0)."""
+
+    def __init__(self, start: Checkpoint, rank: int | None, device: torch.device) -> None:
+        super().__init__()
+        self.config, self.vocabulary, self.rank, self.device = dict(start.config), start.vocabulary, rank, device
+        # On a CPU, the backward pass of fused attention takes twice as long as the plain one.
+        self.bert = build(start, attention="eager" if device.type == "cpu" and rank != 0 else None)
+        self.bert.requires_grad_(rank is None).to(device)
+        self.width: int = self.bert.config.hidden_size  # type: ignore[union-attr, assignment]
+        self.adapters = nn.ModuleDict()
+        for name, layer in self.bert.named_modules():
+            if rank and isinstance(layer, nn.Linear):
+                outputs, inputs = layer.weight.shape
+                self.adapt(name, torch.zeros(outputs, rank), torch.randn(rank, inputs) / (3 * inputs) ** 0.5)
+
+    def adapt(self, name: str, up: Tensor, down: Tensor) -> None:
+        self.adapters[name.replace(".", "/")] = LowRank(self.bert.get_submodule(name), up, down)
+
+    def states(self, rows: Sequence[Ids]) -> list[Tensor]:
+        """The last hidden states of each row. Rows of like length go through the backbone together."""
+        order = sorted(range(len(rows)), key=lambda number: len(rows[number]))
+        states: dict[int, Tensor] = {}
+        while order:
+            size = min(len(order), batch_tokens(self.device) // len(rows[order[-1]]) + 1)
+            part = [order.pop() for _ in range(size)]
+            ids, mask = (tensor.to(self.device) for tensor in pad([rows[number] for number in part]))
+            hidden = self.bert(input_ids=ids, attention_mask=mask)[0]
+            states |= {number: row[: len(rows[number])] for number, row in zip(part, hidden.unbind(), strict=True)}
+        return [states[number] for number in range(len(rows))]
+
+    def head_tensors(self) -> Tensors:
+        raise NotImplementedError
+
+    def save(self, folder: Path) -> None:
+        """Write the authors' layout, or the adapter alone."""
+        tensors = self.head_tensors()
+        if self.rank is None:
+            tensors |= {f"bert.{name}": tensor for name, tensor in self.bert.state_dict().items()}
+            self.vocabulary.save(folder)
+            config = {key: value for key, value in self.config.items() if key not in ("dtype", "torch_dtype")}
+            (folder / "config.json").write_text(json.dumps({"model_type": "bert", **config}, indent=2) + "\n")
+        for name, tensor in self.adapters.state_dict().items():
+            layer, half = name.split(".")
+            tensors[f"bert.{layer.replace('/', '.')}.weight:{half}"] = tensor
+        dtype, file = (torch.float32, "model") if self.rank is None else (torch.float16, "adapter")
+        stored = {name: tensor.detach().to("cpu", dtype, copy=True).contiguous() for name, tensor in tensors.items()}
+        with atomic_write(folder / f"{file}.safetensors") as output:
+            output.write(save(stored, {"format": "pt"}))

@@ -1,0 +1,48 @@
+"""Runs finished models over the training windows, with the code that indexing uses."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ..models.checkpoint import Checkpoint, load_checkpoint
+from ..models.expander import Expander
+from ..models.weighter import Weighter
+from ..models.windows import Window
+from .passes import Hardware, Ids, pack_vector, remember, unpack_vectors
+from .recipe import Recipe
+
+_TOKENS = 100_000  # between two writes to the cache
+
+
+def expand_windows(
+    model: Checkpoint, windows: Sequence[Ids], top_m: int, hardware: Hardware, cache: Path
+) -> list[np.ndarray]:
+    expander = Expander(model, str(hardware.device), hardware.precision)
+
+    def run(batch: list[Ids]) -> list[bytes]:
+        expansions = expander.expand([np.asarray(row).tolist() for row in batch], top_m)
+        return [np.array(ids, np.int32).tobytes() for ids in expansions]
+
+    job = f"expand {model.fingerprint} {model.card.window} {top_m} {hardware.precision}".encode()
+    return [np.frombuffer(ids, np.int32) for ids in remember("expanding", job, run, windows, _TOKENS, cache)]
+
+
+def encode_windows(
+    model: Checkpoint, windows: Sequence[Ids], recipe: Recipe, hardware: Hardware, cache: Path
+) -> sparse.csr_array:
+    """The weights that a TILDEv2 model gives each window, after its own expander."""
+    if model.own_expander not in (None, "none"):
+        expander = load_checkpoint(str(model.own_expander), "tilde", fallback=model.vocabulary)
+        expansions = expand_windows(expander, windows, recipe.top_m, hardware, cache)
+        windows = [np.r_[text, model.vocabulary.sep_id, new] for text, new in zip(windows, expansions, strict=True)]
+    weighter = Weighter(model, str(hardware.device), hardware.precision)
+
+    def run(batch: list[Ids]) -> list[bytes]:
+        return [
+            pack_vector(*vector) for vector in weighter.weigh([[Window(np.asarray(row).tolist())] for row in batch])
+        ]
+
+    job = f"weigh {model.fingerprint} {model.card.max_length} {hardware.precision}".encode()
+    return unpack_vectors(remember("weighting", job, run, windows, _TOKENS, cache), len(model.vocabulary.tokens))

@@ -1,0 +1,178 @@
+"""From a recipe to a model folder: read, mine, train the expander, expand, train the weighter."""
+
+import contextlib
+import hashlib
+import shutil
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+
+import msgspec
+import torch
+from accelerate import Accelerator, InitProcessGroupKwargs
+from filelock import FileLock, Timeout
+
+from ..errors import TildeError
+from ..models.cards import Backbone, Card, Kind
+from ..models.checkpoint import Checkpoint, load_checkpoint
+from ..models.hardware import choose_device, cpu_has
+from ..progress import log
+from .backbone import describe_backbone, load_start
+from .data import Data
+from .expander import ExpanderTask
+from .expander_network import ExpanderNetwork
+from .expansion import expand_windows
+from .loop import Task, run_stage
+from .mining import add_negatives
+from .passes import Hardware
+from .recipe import ExpanderModel, Model, Recipe, expand_path
+from .teachers import Teachers
+from .weighter import WeighterNetwork, WeighterTask
+
+_UNFINISHED = ".unfinished"
+
+
+def train(recipe: Recipe, output: Path, cache: Path | None = None, precision: str = "auto") -> None:
+    """Train what the recipe describes into `output`, going on from whatever an earlier run left in `cache`."""
+    device = choose_device(None)
+    if precision == "auto" and device.type == "cuda":
+        precision = "bf16" if torch.cuda.is_bf16_supported(including_emulation=False) else "fp16"
+    elif precision == "auto":
+        precision = "bf16" if device.type == "cpu" and cpu_has("avx512_bf16") else "fp32"
+    elif precision == "fp16" and device.type == "cpu":
+        raise TildeError("training in fp16 needs a GPU. Use --precision auto.")
+    patience = InitProcessGroupKwargs(timeout=timedelta(days=7))  # the others wait while the first labels the corpus
+    accelerator = Accelerator(
+        cpu=device.type == "cpu", mixed_precision="no" if precision == "fp32" else precision, kwargs_handlers=[patience]
+    )
+    if not accelerator.is_main_process:
+        log.setLevel("ERROR")
+    with _claim(output) if accelerator.is_main_process else contextlib.nullcontext():
+        _Run(recipe, output, cache or output / _UNFINISHED, accelerator, Hardware(accelerator.device, precision)).run()
+        accelerator.wait_for_everyone()
+    accelerator.end_training()
+
+
+@contextlib.contextmanager
+def _claim(output: Path) -> Iterator[None]:
+    marker = output / _UNFINISHED
+    if output.exists() and not marker.is_dir() and (not output.is_dir() or any(output.iterdir())):
+        raise TildeError(f"{output}: is neither empty nor an unfinished run. Give --output a new folder.")
+    marker.mkdir(parents=True, exist_ok=True)
+    try:
+        with FileLock(marker / "lock", timeout=0):
+            yield
+    except Timeout as error:
+        raise TildeError(f"{output}: another run is training into it. Wait, or give --output a new folder.") from error
+    shutil.rmtree(marker)
+
+
+class _Run:
+    def __init__(self, recipe: Recipe, output: Path, work: Path, accelerator: Accelerator, hardware: Hardware) -> None:
+        self.recipe, self.output, self.work, self.accelerator, self.hardware = (
+            recipe,
+            output,
+            work,
+            accelerator,
+            hardware,
+        )
+        self.name, self.cache = recipe.name or output.resolve().name, work / "passes.sqlite"
+        self.history: dict[str, list[dict[str, float]]] = {}
+
+        # All that can be refused is loaded before the hours of work begin.
+        models = {"expander": recipe.expander, "weighter": recipe.weighter}
+        self.starts = {role: self._start(model, role) for role, model in models.items() if isinstance(model, Model)}
+        vocabulary = list(self.starts.values())[-1][0].vocabulary
+        self.data = Data(recipe, vocabulary)
+        self.data.check(recipe)
+        self.expander: Checkpoint | None = None
+        if isinstance(recipe.expander, str) and recipe.expander != "none":
+            self.expander = load_checkpoint(expand_path(recipe.expander), "tilde", fallback=vocabulary)
+        for other in (self.expander, self.starts.get("expander", [None])[0]):
+            if other and other.vocabulary.tokens != vocabulary.tokens:
+                raise TildeError(
+                    f"{other.folder}: its vocabulary is not the weighter's. Use an expander that shares it."
+                )
+
+        with accelerator.main_process_first():
+            work.mkdir(parents=True, exist_ok=True)
+            self.teachers = Teachers(recipe, self.data, hardware, self.cache) if recipe.teachers else None
+            add_negatives(self.data, recipe, work)
+
+    def _start(self, model: Model, role: str) -> tuple[Checkpoint, Backbone | None]:
+        start = load_start(model.start, self.recipe)
+        longest = start.config.get("max_position_embeddings", 512)
+        if (self.recipe.max_length if role == "weighter" else self.recipe.window + 2) > longest:
+            raise TildeError(f"{start.folder}: takes at most {longest} ids. Lower the recipe's window and max_length.")
+        return start, None if model.rank is None else describe_backbone(start, model.start, self.recipe)
+
+    def run(self) -> None:
+        recipe = self.recipe
+        if isinstance(recipe.expander, ExpanderModel):
+            folder = self.output / "expander" if recipe.weighter else self.output
+            self._train_expander(recipe.expander, folder)
+            self.expander = load_checkpoint(str(folder.resolve()), "tilde") if recipe.weighter else None
+        if recipe.weighter:
+            self._train_weighter(recipe.weighter)
+        if self.accelerator.is_main_process:
+            record = {"recipe": recipe, "processes": self.accelerator.num_processes, "history": self.history}
+            (self.output / "training.json").write_bytes(msgspec.json.format(msgspec.json.encode(record)) + b"\n")
+
+    def _train_expander(self, settings: ExpanderModel, folder: Path) -> None:
+        torch.manual_seed(self.recipe.seed)
+        with self.accelerator.main_process_first():
+            network = ExpanderNetwork(self.starts["expander"][0], settings, self.hardware, self.cache)
+            network.to(network.device)
+            task = ExpanderTask(network, self.recipe, self.data, self.teachers, self.hardware, self.cache)
+        self._run_stages(task, "expander", msgspec.structs.replace(settings, appended=None))
+        if settings.appended:
+            task.set_length(settings.appended)
+        self._save(task, "expander", folder, f"{self.name}-expander" if self.recipe.weighter else self.name, None)
+
+    def _train_weighter(self, settings: Model) -> None:
+        data, recipe = self.data, self.recipe
+        if self.expander:
+            groups = data.train + data.held_out
+            used = data.windows_of(list({number for group in groups for number in group.positives + group.negatives}))[
+                0
+            ]
+            wanted = used if all(stage.needs_queries for stage in settings.stages) else range(len(data.windows))
+            wanted = [number for number in wanted if number not in data.expansions]
+            with self.accelerator.main_process_first():
+                windows = [data.windows[number] for number in wanted]
+                expansions = expand_windows(self.expander, windows, recipe.top_m, self.hardware, self.cache)
+            data.expansions.update(zip(wanted, expansions, strict=True))
+        torch.manual_seed(recipe.seed)
+        network = WeighterNetwork(self.starts["weighter"][0], settings.rank, self.hardware.device, self.teachers)
+        task = WeighterTask(network.to(network.device), data, self.teachers, recipe.max_length)
+        self._run_stages(task, "weighter", settings)
+        expander = expand_path(recipe.expander) if isinstance(recipe.expander, str) else "expander"
+        if isinstance(recipe.expander, str) and self.expander and self.expander.folder == Path(expander):
+            expander = str(Path(expander).resolve())
+        self._save(task, "weighter", self.output, self.name, expander)
+
+    def _run_stages(self, task: Task, role: str, settings: Model) -> None:
+        """A stage's checkpoint is named after all that led to it, so a changed recipe starts that stage anew."""
+        origin = [
+            msgspec.structs.asdict(self.recipe) | {"name": None, "expander": None, "weighter": None},
+            msgspec.structs.replace(settings, stages=[]),
+            self.data.digest,
+            self.starts[role][0].fingerprint,
+            self.expander and self.expander.fingerprint,
+            self.teachers and self.teachers.fingerprints,
+            self.accelerator.num_processes,
+        ]
+        for number, stage in enumerate(settings.stages, 1):
+            name = f"{role}-{number}"
+            key = hashlib.sha256(msgspec.json.encode([origin, settings.stages[:number]])).hexdigest()
+            seed, file = (self.recipe.seed, number), self.work / key[:16] / f"{name}.pt"
+            self.history[name] = run_stage(task, stage, self.data, settings.dropout, seed, self.accelerator, file)
+
+    def _save(self, task: Task, role: str, folder: Path, name: str, expander: str | None) -> None:
+        if self.accelerator.is_main_process:
+            kind: Kind = "tilde" if role == "expander" else "tildev2"
+            card = Card(name=name, kind=kind, backbone=self.starts[role][1], expander=expander)
+            card.window, card.max_length = self.recipe.window, self.recipe.max_length
+            task.network.save(folder)
+            card.save(folder)
+        self.accelerator.wait_for_everyone()

@@ -1,0 +1,142 @@
+"""A recipe: everything that decides what a training run produces. docs/training.md describes each key."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from ..errors import TildeError
+from ..resources import ENCODERS
+
+_Count = Annotated[int, Meta(ge=0)]
+_Positive = Annotated[int, Meta(gt=0)]
+_Amount = Annotated[float, Meta(ge=0, le=1e9)]
+
+
+class _Table(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Source(_Table, kw_only=True):
+    """Labelled examples, a judged collection, or a corpus alone."""
+
+    examples: str | None = None
+    corpus: str | None = None
+    topics: str | None = None
+    qrels: str | None = None
+    share: _Amount = 1  # how often an epoch shows each of its passages or queries
+
+    def __post_init__(self) -> None:
+        given = tuple(path is not None for path in (self.examples, self.corpus, self.topics, self.qrels))
+        if given not in ((True, False, False, False), (False, True, False, False), (False, True, True, True)):
+            raise ValueError("give examples, or a corpus, or a corpus with topics and qrels")
+
+
+class Teacher(_Table, kw_only=True):
+    kind: Literal["splade", "dense", "bm25", "tildev2"]
+    model: str | None = None  # by default the backbone
+    weight: _Amount = 1
+    rarity: _Amount = 0  # the power of a token's idf that multiplies its weight
+    threshold: float = 0  # taken off first
+
+    def __post_init__(self) -> None:
+        if self.kind in ("splade", "tildev2") and not self.model:
+            raise ValueError(f"a {self.kind} teacher needs a model")
+
+
+class Stage(_Table, kw_only=True):
+    """One run of AdamW, with linear warm-up and decay. `losses` gives each loss its factor."""
+
+    losses: Annotated[dict[Literal["nce", "likelihood", "weights", "scores"], _Amount], Meta(min_length=1)]
+    learning_rate: _Amount
+    epochs: Annotated[float, Meta(gt=0, le=1e9)] = 1
+    steps: _Positive | None = None  # in place of epochs
+    batch_size: _Positive = 8
+    negatives: _Count = 7
+    warmup: Annotated[float, Meta(ge=0, le=1)] = 0.1
+    validations: _Count = 5
+
+    @property
+    def needs_queries(self) -> bool:
+        return set(self.losses) != {"weights"}
+
+
+class Model(_Table, kw_only=True):
+    """How to train the expander or the weighter."""
+
+    stages: Annotated[list[Stage], Meta(min_length=1)]
+    start: str | None = None  # by default the backbone
+    rank: _Count | None = None  # of the adapters; without it, full fine-tuning
+    dropout: bool = True
+
+
+class ExpanderModel(Model, kw_only=True):
+    vocabulary_rank: _Positive = 64  # of the decoder's adapter
+    commonness: _Amount = 0  # the power of a token's passage count by which it is preferred, when distilling
+    appended: _Positive | None = None  # the mean length of an expansion at top_m
+
+
+class Recipe(_Table, kw_only=True):
+    backbone: str
+    revision: str | None = None
+    package: str | None = None
+    name: str | None = None
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    window: _Positive = 126
+    max_length: _Positive = 192
+    query_length: _Positive = 16
+    long_passages: Literal["windows", "truncate"] = "windows"
+    top_m: _Positive = 200
+    mining_depth: _Positive = 1000
+    validation_queries: _Count = 500
+    validation_negatives: _Positive = 20
+    data: list[Source] = msgspec.field(default_factory=list)
+    teachers: list[Teacher] = msgspec.field(default_factory=list)
+    expander: ExpanderModel | str = "none"
+    weighter: Model | None = None
+
+    def __post_init__(self) -> None:
+        if not self.stages:
+            raise ValueError("there is nothing to train: add [[weighter.stages]] or [[expander.stages]]")
+        if self.max_length < self.window + 2:
+            raise ValueError("max_length must be at least window + 2")
+        for model, name, foreign in (
+            (self.weighter, "weighter", {"likelihood"}),
+            (self.expander, "expander", {"nce", "scores"}),
+        ):
+            for stage in model.stages if isinstance(model, Model) else ():
+                if wrong := sorted(foreign & set(stage.losses)):
+                    raise ValueError(f"'{wrong[0]}' is no loss of the {name}")
+                if "weights" in stage.losses and not self.teachers:
+                    raise ValueError("the loss 'weights' needs [[teachers]]")
+
+    @property
+    def stages(self) -> list[Stage]:
+        return [stage for model in (self.expander, self.weighter) if isinstance(model, Model) for stage in model.stages]
+
+
+def named_recipes() -> dict[str, Path]:
+    named = {path.stem: path for path in sorted(ENCODERS.glob("recipes/*.toml"))}
+    return named | {path.parent.name: path for path in sorted(ENCODERS.glob("*/recipe.toml"))}
+
+
+def load_recipe(name: str) -> Recipe:
+    """A recipe by its name or its file."""
+    path = named_recipes().get(name, Path(name))
+    if not path.is_file():
+        raise TildeError(f"{name}: no such recipe. Name a TOML file, or one of {', '.join(named_recipes())}.")
+    try:
+        return msgspec.convert(tomllib.loads(path.read_text("utf-8-sig")), Recipe)
+    except (ValueError, msgspec.ValidationError) as error:
+        raise TildeError(f"{path}: {error}. Mend the recipe; docs/training.md lists its keys.") from error
+
+
+def expand_path(path: str) -> str:
+    """Fill in the environment variables of a path in a recipe."""
+    expanded = os.path.expandvars(path)
+    if expanded.startswith("$") and not os.path.exists(expanded):
+        raise TildeError(f"{path}: the variable is not set. Set {path.split('/')[0].strip('${}')} to that folder.")
+    return expanded
