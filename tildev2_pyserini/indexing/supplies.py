@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from ..background import in_threads
 from ..errors import TildeError
 from ..formats.authors import read_authors_index
 from ..formats.corpus import Passage
@@ -21,7 +22,7 @@ from .shards import Shard, whole_job
 FLOAT_SCALE = 100  # as Pyserini's users quantize SPLADE
 _EXACT_IN_FLOAT16 = 2048
 _SMALLEST_FLOAT16 = 2.0**-24
-_BATCH = 2048
+_BATCH = 1024
 
 
 class Supply:
@@ -76,8 +77,7 @@ class VectorSupply(Supply):
 
     def batches(self) -> Iterator[Vectors]:
         records = self._corpus.alike()
-        while batch := list(itertools.islice(records, _BATCH)):
-            yield self._flattened(batch)
+        return in_threads(self._flattened, iter(lambda: list(itertools.islice(records, _BATCH)), []), 1)
 
     def places(self, docid: str) -> Iterator[str]:
         return (passage.place for passage in self._corpus.read() if passage.id == docid)

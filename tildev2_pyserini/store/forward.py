@@ -11,7 +11,7 @@ from .id_table import IdTable, IdTableWriter
 from .vectors import Vectors
 
 _FROM_FLOAT16 = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # Numba has no float16
-_CHUNK_POSTINGS = 1 << 22
+_CHUNK_POSTINGS = 1 << 21
 _CHUNK_ROWS = 1 << 17
 
 

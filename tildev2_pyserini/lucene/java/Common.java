@@ -3,7 +3,6 @@ package tildev2;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
-import java.nio.IntBuffer;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -66,8 +65,10 @@ public final class Common {
     return ByteBuffer.wrap(bytes).order(ByteOrder.LITTLE_ENDIAN);
   }
 
-  static IntBuffer ints(byte[] bytes) {
-    return buffer(bytes).asIntBuffer();
+  static int[] ints(byte[] bytes) {
+    int[] values = new int[bytes.length / 4];
+    buffer(bytes).asIntBuffer().get(values);
+    return values;
   }
 
   /** Without Lucene's lock: the caller holds one for the whole index. */

@@ -4,17 +4,17 @@ import io.anserini.search.similarity.ImpactSimilarity;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.Iterator;
 import org.apache.lucene.analysis.core.WhitespaceAnalyzer;
+import org.apache.lucene.codecs.FieldsProducer;
 import org.apache.lucene.document.BinaryDocValuesField;
 import org.apache.lucene.document.Document;
 import org.apache.lucene.document.Field;
 import org.apache.lucene.document.StringField;
 import org.apache.lucene.index.CodecReader;
 import org.apache.lucene.index.DirectoryReader;
-import org.apache.lucene.index.FilterLeafReader;
+import org.apache.lucene.index.FilterCodecReader;
 import org.apache.lucene.index.IndexWriter;
-import org.apache.lucene.index.LeafReader;
-import org.apache.lucene.index.SlowCodecReaderWrapper;
 import org.apache.lucene.index.Terms;
 import org.apache.lucene.store.Directory;
 import org.apache.lucene.util.BytesRef;
@@ -64,11 +64,10 @@ public final class ImpactWriter implements Closeable {
     try (DirectoryReader reader = DirectoryReader.open(ids);
         Directory directory = Common.directory(Common.path(folder));
         IndexWriter writer = new IndexWriter(directory, Common.config(new WhitespaceAnalyzer()))) {
-      LeafReader[] leaves = reader.leaves().stream().map(leaf -> leaf.reader()).toArray(LeafReader[]::new);
-      CodecReader[] parts = new CodecReader[leaves.length];
-      for (int n = 0; n < leaves.length; n++) {
+      CodecReader[] parts = new CodecReader[reader.leaves().size()];
+      for (int n = 0; n < parts.length; n++) {
         // The merge adds a part's first document number to its postings. That of the first part is zero.
-        parts[n] = SlowCodecReaderWrapper.wrap(new WithContents(leaves[n], n == 0 ? contents : null));
+        parts[n] = new WithContents((CodecReader) reader.leaves().get(n).reader(), n == 0 ? contents : null);
       }
       writer.addIndexes(parts);
       Common.commit(writer, commit);
@@ -80,27 +79,31 @@ public final class ImpactWriter implements Closeable {
     IOUtils.close(ids, scratch, postings);
   }
 
-  private static final class WithContents extends FilterLeafReader {
+  private static final class WithContents extends FilterCodecReader {
     private final Terms contents;
 
-    WithContents(LeafReader in, Terms contents) {
+    WithContents(CodecReader in, Terms contents) {
       super(in);
       this.contents = contents;
     }
 
     @Override
-    public Terms terms(String field) throws IOException {
-      return field.equals(Common.CONTENTS) ? contents : in.terms(field);
+    public FieldsProducer getPostingsReader() {
+      FieldsProducer own = in.getPostingsReader();
+      return new FieldsProducer() {
+        @Override
+        public Terms terms(String field) throws IOException {
+          return field.equals(Common.CONTENTS) ? contents : own.terms(field);
+        }
+
+        @Override public Iterator<String> iterator() { return own.iterator(); }
+        @Override public int size() { return own.size(); }
+        @Override public void checkIntegrity() throws IOException { own.checkIntegrity(); }
+        @Override public void close() {}
+      };
     }
 
-    @Override
-    public CacheHelper getCoreCacheHelper() {
-      return null;
-    }
-
-    @Override
-    public CacheHelper getReaderCacheHelper() {
-      return null;
-    }
+    @Override public CacheHelper getCoreCacheHelper() { return null; }
+    @Override public CacheHelper getReaderCacheHelper() { return null; }
   }
 }

@@ -19,18 +19,20 @@ import org.apache.lucene.store.IOContext;
 import org.apache.lucene.store.IndexInput;
 import org.apache.lucene.store.IndexOutput;
 import org.apache.lucene.store.NIOFSDirectory;
+import org.apache.lucene.util.ArrayUtil;
 import org.apache.lucene.util.BytesRef;
 import org.apache.lucene.util.IOUtils;
 
 /** Inverts vectors in bounded memory: each chunk becomes a run on disk, and the runs are read back term by term. */
 final class InvertedRuns extends Terms implements Closeable {
+  private record Run(long start, int firstDocument, int impactBits) {}
+
   private final Directory directory;
   private final IndexOutput output;
   private final List<BytesRef> terms;
   private final int[] sorted; // token ids in Lucene's order of terms
-  private final List<Long> runStarts = new ArrayList<>();
+  private final List<Run> runs = new ArrayList<>();
   private IndexInput input;
-  private long[] inverted = new long[0];
   private int documents;
 
   InvertedRuns(Path folder, List<BytesRef> terms) throws IOException {
@@ -41,50 +43,48 @@ final class InvertedRuns extends Terms implements Closeable {
     sorted = IntStream.range(0, terms.size()).boxed().sorted(Comparator.comparing(terms::get)).mapToInt(n -> n).toArray();
   }
 
-  /** A run holds, for each term in order, its size in bytes and then its (document gap, impact) pairs. */
-  void add(IntBuffer offsets, IntBuffer tokens, IntBuffer impacts) throws IOException {
-    int size = tokens.limit();
-    int[] starts = new int[terms.size() + 1];
-    for (int at = 0; at < size; at++) {
-      starts[tokens.get(at) + 1]++;
-    }
-    for (int token = 0; token < terms.size(); token++) {
-      starts[token + 1] += starts[token];
-    }
-    if (inverted.length < size) {
-      inverted = new long[size + size / 64];
-    }
-    int[] next = Arrays.copyOf(starts, terms.size());
-    for (int row = 0; row < offsets.limit() - 1; row++, documents++) {
-      for (int at = offsets.get(row), end = offsets.get(row + 1); at < end; at++) {
-        inverted[next[tokens.get(at)]++] = (long) documents << 32 | impacts.get(at);
+  /** A posting is one int, its row above its impact. So the larger the impacts, the fewer rows go in a run. */
+  void add(int[] offsets, int[] tokens, int[] impacts) throws IOException {
+    int impactBits = 32 - Integer.numberOfLeadingZeros(Arrays.stream(impacts).reduce(3, (all, impact) -> all | impact));
+    for (int first = 0, last; first < offsets.length - 1; first = last) {
+      last = Math.min(first + (1 << 32 - impactBits), offsets.length - 1);
+      int[] starts = new int[terms.size() + 1];
+      for (int at = offsets[first]; at < offsets[last]; at++) {
+        starts[tokens[at] + 1]++;
       }
-    }
-    runStarts.add(output.getFilePointer());
-    byte[] bytes = new byte[10 * offsets.limit()];
-    for (int token : sorted) {
-      int length = 0;
-      for (int at = starts[token], previous = 0; at < starts[token + 1]; at++) {
-        int document = (int) (inverted[at] >>> 32);
-        length = put(bytes, put(bytes, length, document - previous), (int) inverted[at]);
-        previous = document;
+      for (int token = 0; token < terms.size(); token++) {
+        starts[token + 1] += starts[token];
       }
-      output.writeVInt(length);
-      output.writeBytes(bytes, length);
+      int[] next = starts.clone(), inverted = new int[offsets[last] - offsets[first]];
+      for (int row = first; row < last; row++) {
+        invert(tokens, impacts, offsets[row], offsets[row + 1], row - first << impactBits, next, inverted);
+      }
+      runs.add(new Run(output.getFilePointer(), documents, impactBits));
+      write(starts, inverted, last - first);
+      documents += last - first;
     }
   }
 
-  private static int put(byte[] bytes, int at, int value) {
-    for (; value > 127; value >>>= 7) {
-      bytes[at++] = (byte) (value | 128);
+  private static void invert(int[] tokens, int[] impacts, int start, int end, int row, int[] next, int[] inverted) {
+    for (int at = start; at < end; at++) {
+      inverted[next[tokens[at]]++] = row | impacts[at];
     }
-    bytes[at] = (byte) value;
-    return at + 1;
+  }
+
+  /** For each term in order, the number of its postings and then those. */
+  private void write(int[] starts, int[] inverted, int rows) throws IOException {
+    byte[] bytes = new byte[4 * rows];
+    IntBuffer view = Common.buffer(bytes).asIntBuffer();
+    for (int token : sorted) {
+      int count = starts[token + 1] - starts[token];
+      view.put(0, inverted, starts[token], count);
+      output.writeVInt(count);
+      output.writeBytes(bytes, 4 * count);
+    }
   }
 
   Terms finish() throws IOException {
     output.close();
-    inverted = null;
     input = directory.openInput("runs", IOContext.DEFAULT);
     return this;
   }
@@ -97,19 +97,14 @@ final class InvertedRuns extends Terms implements Closeable {
   /** Only what a codec calls when it writes a segment is there. */
   @Override
   public TermsEnum iterator() throws IOException {
-    IndexInput[] runs = new IndexInput[runStarts.size()];
-    for (int run = 0; run < runs.length; run++) {
-      runs[run] = input.clone();
-      runs[run].seek(runStarts.get(run));
-    }
     return new BaseTermsEnum() {
-      private final Postings postings = new Postings(runs.length);
+      private final Postings postings = new Postings(input, runs);
       private int place = -1;
 
       @Override
       public BytesRef next() throws IOException {
         while (++place < sorted.length) {
-          if (postings.load(runs)) {
+          if (postings.load()) {
             return term();
           }
         }
@@ -138,62 +133,48 @@ final class InvertedRuns extends Terms implements Closeable {
 
   /** One term's postings from all runs. */
   private static final class Postings extends PostingsEnum {
-    private final int[] ends;
-    private byte[] bytes = new byte[0];
-    private int run, at, base, document, impact;
+    private final List<Run> runs;
+    private final IndexInput[] inputs;
+    private int[] documents = new int[1], impacts = new int[1];
+    private int size, at, document;
 
-    Postings(int runs) {
-      ends = new int[runs];
+    Postings(IndexInput input, List<Run> runs) throws IOException {
+      this.runs = runs;
+      inputs = new IndexInput[runs.size()];
+      for (int run = 0; run < inputs.length; run++) {
+        inputs[run] = input.clone();
+        inputs[run].seek(runs.get(run).start);
+      }
     }
 
-    boolean load(IndexInput[] runs) throws IOException {
-      int size = 0;
-      for (int n = 0; n < runs.length; n++) {
-        int length = runs[n].readVInt();
-        if (size + length > bytes.length) {
-          bytes = Arrays.copyOf(bytes, size + length + size / 2);
+    /** Go on to the next term, and say whether it has postings. */
+    boolean load() throws IOException {
+      size = 0;
+      for (int run = 0; run < inputs.length; run++) {
+        int end = size + inputs[run].readVInt(), bits = runs.get(run).impactBits, first = runs.get(run).firstDocument;
+        documents = ArrayUtil.grow(documents, end + 1);
+        impacts = ArrayUtil.grow(impacts, end);
+        inputs[run].readInts(impacts, size, end - size);
+        for (int n = size; n < end; n++) {
+          documents[n] = first + (impacts[n] >>> bits);
+          impacts[n] &= (1 << bits) - 1;
         }
-        runs[n].readBytes(bytes, size, length);
-        ends[n] = size += length;
+        size = end;
       }
+      documents[size] = NO_MORE_DOCS;
       return size > 0;
     }
 
     Postings rewound() {
-      run = at = base = 0;
-      document = -1;
+      at = document = -1;
       return this;
     }
 
-    private int take() {
-      int value = 0;
-      for (int shift = 0; ; shift += 7) {
-        byte part = bytes[at++];
-        value |= (part & 127) << shift;
-        if (part >= 0) {
-          return value;
-        }
-      }
-    }
-
-    @Override
-    public int nextDoc() {
-      while (at == ends[run]) {
-        if (run == ends.length - 1) {
-          return document = NO_MORE_DOCS;
-        }
-        run++;
-        base = 0;
-      }
-      document = base += take();
-      impact = take();
-      return document;
-    }
-
+    @Override public int nextDoc() { return document = documents[++at]; }
     @Override public int docID() { return document; }
-    @Override public int freq() { return impact; }
+    @Override public int freq() { return impacts[at]; }
     @Override public int advance(int target) throws IOException { return slowAdvance(target); }
-    @Override public long cost() { return ends[ends.length - 1] / 2; }
+    @Override public long cost() { return size; }
     @Override public int nextPosition() { return -1; }
     @Override public int startOffset() { return -1; }
     @Override public int endOffset() { return -1; }

@@ -107,15 +107,15 @@ public final class Segment implements Closeable {
     if (tieRanks == null) {
       tieRanks = new int[size()];
     }
-    IntBuffer values = Common.ints(ranks);
-    values.get(tieRanks, ranked, values.limit());
-    ranked += values.limit();
+    int[] values = Common.ints(ranks);
+    System.arraycopy(values, 0, tieRanks, ranked, values.length);
+    ranked += values.length;
   }
 
   /** {@code numbers} holds two int32 for each term: its weight in the query, and its largest impact. */
   public byte[] searchImpacts(byte[] lines, byte[] numbers, int k) throws IOException {
     List<TopHits.Clause> clauses = new ArrayList<>();
-    IntBuffer values = Common.ints(numbers);
+    IntBuffer values = Common.buffer(numbers).asIntBuffer();
     TermsEnum cursor = terms == null ? null : terms.iterator();
     for (BytesRef term : Common.lines(lines)) {
       float weight = values.get(), largest = values.get();
