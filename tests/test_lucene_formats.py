@@ -1,0 +1,25 @@
+"""What earlier releases stored still opens."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import tildev2_pyserini
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+
+
+@pytest.mark.parametrize("rebuilt", [False, True])
+def test_a_format_1_index_and_encoded_corpus(tildev2, tmp_path, rebuilt):
+    index = tmp_path / "index" if rebuilt else FORMAT_1 / "index"
+    if rebuilt:
+        tildev2("index", "--input", FORMAT_1 / "encoded", "--index", index)
+    assert "5 passages" in tildev2("verify", "--index", index).out
+    for setting, expected in json.loads((FORMAT_1 / "expected.json").read_text()).items():
+        stage, depth = setting.split()
+        searcher = tildev2_pyserini.TildeSearcher(index, first_stage=stage, rerank_depth=int(depth))
+        hits = searcher.search("wheat by the river river")
+        assert [hit.docid for hit in hits] == [docid for docid, _ in expected]
+        assert [hit.score for hit in hits] == pytest.approx([score for _, score in expected])
+    assert "A ferry crosses the river at dawn." in searcher.doc("7").raw()
