@@ -72,7 +72,7 @@ def test_a_passage_gets_the_same_weights_in_any_company(precision):
     assert encode(TEXTS[:3:-1], precision=precision, threads=1)[1] == together[:3:-1]
 
 
-@pytest.mark.parametrize(("precision", "error"), [("fp32", 1e-5), ("fp16", 0.005), ("bf16", 0.03), ("int8", 0.12)])
+@pytest.mark.parametrize(("precision", "error"), [("fp32", 1e-5), ("fp16", 0.005), ("bf16", 0.03), ("int8", 0.08)])
 @pytest.mark.parametrize("first_only", [False, True])
 def test_the_packed_pass_agrees_with_transformers_on_a_real_model(precision, error, first_only):
     if precision == "int8" and not X86:

@@ -17,7 +17,7 @@ from tildev2_pyserini.store.vectors import Vectors, impacts
 
 IDS = st.text("07a-é😀", min_size=1, max_size=4) | st.text(min_size=1, max_size=12).filter(is_plain_id)
 WEIGHTS = st.floats(2**-24, 60000, width=16) | st.sampled_from([1.0, 2.0])
-STORES = st.dictionaries(IDS, st.dictionaries(st.integers(0, 9), WEIGHTS), min_size=1, max_size=40)
+STORES = st.dictionaries(IDS, st.dictionaries(st.integers(0, 9) | st.integers(0, 99), WEIGHTS), min_size=1, max_size=40)
 
 
 def part(vectors, dtype=np.float16):
@@ -29,7 +29,7 @@ def written(folder, *parts):
     writer = ForwardWriter(Path(folder))
     for vectors in parts:
         writer.add(vectors)
-    writer.finish(10)
+    writer.finish(100)
     return ForwardStore(Path(folder))
 
 

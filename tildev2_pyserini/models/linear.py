@@ -36,38 +36,40 @@ class _Int8(Linear):
         self.scales = weight.abs().amax(dim=1).clamp(min=1e-12) / largest
         codes = (weight / self.scales[:, None]).round().to(torch.int8)
         self.zeros = torch.zeros(len(codes), dtype=torch.int64)
-        self.offsets = -128 * codes.sum(dim=1) * self.scales  # takes the inputs' zero point out again
+        self.sums = (codes.sum(dim=1) * self.scales).numpy()
         super().__init__(torch.ops.onednn.qlinear_prepack(codes, [_TYPICAL_ROWS, codes.shape[1]]), bias, gelu)
 
     def __call__(self, rows: torch.Tensor) -> torch.Tensor:
-        codes, steps = torch.empty(rows.shape, dtype=torch.uint8), np.empty(len(rows), np.float32)
-        _quantize(rows.numpy(), codes.numpy(), steps)
+        codes, (lowest, steps) = torch.empty(rows.shape, dtype=torch.uint8), np.empty((2, len(rows)), np.float32)
+        _quantize(rows.numpy(), codes.numpy(), lowest, steps)
         output = torch.ops.onednn.qlinear_pointwise(
-            codes, 1.0, 0, self.weight, self.scales, self.zeros, self.offsets, 1.0, 0, torch.float32, "none", [], ""
+            codes, 1.0, 0, self.weight, self.scales, self.zeros, None, 1.0, 0, torch.float32, "none", [], ""
         )
-        _rescale(output.numpy(), steps, self.bias.numpy())
+        _rescale(output.numpy(), lowest, steps, self.sums, self.bias.numpy())
         return torch.ops.aten.gelu_(output) if self.gelu else output
 
 
 @compiled
-def _quantize(rows: np.ndarray, codes: np.ndarray, steps: np.ndarray) -> None:
-    bits = rows.view(np.int32)  # magnitudes order as their bits do, and an integer maximum vectorizes
+def _quantize(rows: np.ndarray, codes: np.ndarray, lowest: np.ndarray, steps: np.ndarray) -> None:
+    """Each row as lowest + step * code."""
+    bits = rows.view(np.int32)  # integer extremes vectorize, and float ones do not
     for row in range(len(rows)):
-        largest = np.int32(1 << 23)
+        positive, negative = np.int32(0), np.uint32(1 << 31)
         for column in range(rows.shape[1]):
-            largest = max(largest, np.int32(bits[row, column] & 0x7FFFFFFF))
-        steps[row] = max(np.int32(largest).view(np.float32) / 127, 1e-20)
+            positive, negative = max(positive, bits[row, column]), max(negative, np.uint32(bits[row, column]))
+        low = lowest[row] = np.uint32(negative).view(np.float32)
+        steps[row] = max((np.int32(positive).view(np.float32) - low) / 255, 1e-20)
         inverse = np.float32(1) / steps[row]
         for column in range(rows.shape[1]):
-            codes[row, column] = np.int32(rows[row, column] * inverse + np.float32(128.5))
+            codes[row, column] = np.int32((rows[row, column] - low) * inverse + np.float32(0.5))
 
 
 @compiled
-def _rescale(output: np.ndarray, steps: np.ndarray, bias: np.ndarray) -> None:
+def _rescale(output: np.ndarray, lowest: np.ndarray, steps: np.ndarray, sums: np.ndarray, bias: np.ndarray) -> None:
     for row in range(len(output)):
-        step = steps[row]
+        low, step = lowest[row], steps[row]
         for column in range(output.shape[1]):
-            output[row, column] = output[row, column] * step + bias[column]
+            output[row, column] = output[row, column] * step + low * sums[column] + bias[column]
 
 
 def linear(weight: torch.Tensor, bias: torch.Tensor, precision: str, gelu: bool = False) -> Linear:

@@ -1,6 +1,6 @@
 """The forward store: each passage's token weights, memory-mapped, and Equation 2 over them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from ..jit import compiled
 from . import arrays
 from .id_table import IdTable, IdTableWriter
+from .scoring import score
 from .vectors import Vectors
 
-_FROM_FLOAT16 = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # Numba has no float16
 _CHUNK_POSTINGS = 1 << 21
 _CHUNK_ROWS = 1 << 17
 
@@ -31,14 +31,9 @@ class ForwardStore:
         postings = slice(self.offsets[row], self.offsets[row + 1])
         return dict(zip(self.tokens[postings].tolist(), self.weights[postings].tolist(), strict=True))
 
-    def scores(self, query: Mapping[int, float], rows: np.ndarray) -> np.ndarray:
+    def scores(self, query: dict[int, int], rows: np.ndarray) -> np.ndarray:
         """Equation 2 for each row: the exact sum, rounded to float32."""
-        counts = np.zeros(len(self.largest_weights), np.float32)
-        for token, count in query.items():
-            counts[token] = count
-        scores = np.empty(len(rows), np.float32)
-        _score(counts, rows, self.offsets, self.tokens, self._weight_bits, _FROM_FLOAT16, scores)
-        return scores
+        return score(query, rows, self.offsets, self.tokens, self._weight_bits, terms=len(self.largest_weights))
 
     def order(self, rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """The one rule: higher scores first, and equal ones by ascending id. No score may be negative."""
@@ -90,32 +85,6 @@ class ForwardWriter:
         self._cover(terms)
         arrays.save(self._folder / "largest-weights.npy", self._largest)
         self._ids.finish()
-
-
-@compiled
-def _score(
-    counts: np.ndarray,
-    rows: np.ndarray,
-    offsets: np.ndarray,
-    tokens: np.ndarray,
-    weight_bits: np.ndarray,
-    from_float16: np.ndarray,
-    scores: np.ndarray,
-) -> int:
-    touched, last_term = 0, np.uint64(len(counts) - 1)
-    for row in rows:  # read each cache line first, when nothing waits for it
-        for at in range(offsets[row], offsets[row + 1], 32):
-            touched += tokens[at]
-    for number, row in enumerate(rows):
-        total = 0.0
-        for at in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            count = counts[min(np.uint64(tokens[at]), last_term)]
-            if count != 0:
-                bits = weight_bits[at]
-                weight = from_float16[bits] if weight_bits.itemsize == 2 else np.uint32(bits).view(np.float32)
-                total += np.float64(count) * weight
-        scores[number] = total
-    return touched  # or the compiler would drop the first loop
 
 
 @compiled
