@@ -308,3 +308,15 @@ def test_an_empty_corpus_is_an_error(tmp_path, content):
 def test_ms_marco_is_read_to_the_byte(data):
     rows = (data / "dl19/corpus.tsv").read_bytes().decode().split("\n")[:-1]
     assert pairs(data / "dl19") == [tuple(row.split("\t", 1)) for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        ("Article\tFull text of article\n1\ttea\n2\tbee\n", "line 1 is read as data"),
+        ("col1\tcol2\n" + "".join(f"d{n}\tbees make honey from sweet nectar\n" for n in range(3)), "is read as data"),
+        ('1\tsay "hi"\n2\t"say ""hi"" twice"\n', "quotes are read as text"),
+    ],
+)
+def test_a_doubtful_reading_is_told(tmp_path, caplog, content, told):
+    assert len(pairs(write(tmp_path / "corpus", content))) == content.count("\n") and told in caplog.text

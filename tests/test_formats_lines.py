@@ -61,7 +61,7 @@ def test_mixed_encodings_name_the_line(tmp_path, padding):
     modern, legacy, between = "café\n".encode(), "thé\n".encode("cp1252"), b"plain\n" * padding
     with pytest.raises(TildeError, match=f"line {padding + 2}: not UTF-8.*mixes encodings"):
         read(tmp_path, modern + between + legacy)
-    with pytest.raises(TildeError, match=f"line 1: not UTF-8, but text in line {padding + 2} is"):
+    with pytest.raises(TildeError, match=f"line 1: not UTF-8, but other text in line {padding + 2} is"):
         read(tmp_path, legacy + between + modern)
 
 

@@ -141,11 +141,11 @@ def test_a_run_that_fails_leaves_the_old_one(tmp_path, bad):
 def test_stdout_is_appended_to_when_the_shell_says_so(tmp_path):
     code = (
         "from types import SimpleNamespace as Hit; from tildev2_pyserini.formats.runs import write_run\n"
-        "write_run('/dev/stdout', [('q', [Hit(docid='a', score=2)])], tag='t')"
+        "write_run('/dev/stdout', [('q', [Hit(docid='a', score=2)])])"
     )
     with write(tmp_path, "before\n").open("a") as file:
         subprocess.run([sys.executable, "-c", code], stdout=file, check=True)
-    assert (tmp_path / "file").read_text() == "before\nq Q0 a 1 2.0 t\n"
+    assert (tmp_path / "file").read_text() == "before\nq Q0 a 1 2.0 tildev2\n"
 
 
 def test_an_atomic_file_appears_at_the_end_with_usual_permissions(tmp_path):

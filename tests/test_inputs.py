@@ -143,3 +143,28 @@ def test_the_authors_real_expansions_are_read(data, weighter, tmp_path):
     corpus = data / "authors-outputs" / "collection-tilde-expanded-top200.jsonl"
     build_index(corpus, tmp_path / "index", encoder=weighter.folder)
     assert {"organism", "chromosomes"} & set(stored_vectors(tmp_path / "index")["0"])
+
+
+def test_outputs_beside_a_corpus_are_no_part_of_it(weighter, tildev2, tmp_path):
+    write_tsv(tmp_path / "corpus.tsv", {"1": "river"})
+    tildev2("encode", "--input", tmp_path, "--output", tmp_path / "encoded", "--encoder", weighter.folder)
+    write_tsv(tmp_path / "corpus.tsv", {"1": "river", "2": "stone"})
+    for _ in range(2):
+        build_index(tmp_path, tmp_path / "index", encoder=weighter.folder, overwrite=True)
+        assert list(stored_vectors(tmp_path / "index")) == ["1", "2"]
+
+
+def test_an_incomplete_set_is_refused_by_any_way_in(collection, model_flags, tildev2, tmp_path):
+    shard = ["--input", collection.corpus, "--shard-num", 200, "--output"]
+    tildev2("expand", *shard, tmp_path / "expanded" / "0", *model_flags[2:])
+    tildev2("encode", *shard, tmp_path / "encoded" / "0", *model_flags)
+    for folder in ("expanded", "encoded", "encoded/0/vectors"):
+        words = ["index", "--input", tmp_path / folder, "--index", tmp_path / "index", *model_flags[:2]]
+        assert "missing: shard 1, 2" in tildev2(*words, fails=True)
+
+
+def test_imported_floats_are_rounded_once(tildev2, tmp_path):
+    vectors = {"a": {"river": 1234.56}, "b": {"river": 1234.9}, "c": {"river": 2.3449}}
+    build_index(write_vectors(tmp_path / "v.jsonl", vectors), tmp_path / "index")
+    shown = tildev2("search", "--index", tmp_path / "index", "--query", "river", "--rerank-depth", 0).out
+    assert shown == "1\tb\t123490.0000\t\n2\ta\t123456.0000\t\n3\tc\t234.0000\t\n"

@@ -26,12 +26,12 @@ def contents(folder):
 
 def test_only_overwrite_replaces_an_index_and_the_users_files_stay(index, tildev2, tmp_path):
     flags = ["index", "--input", write_vectors(tmp_path / "v.jsonl", {"new": {"river": 3}}), "--index", index]
-    (index / "notes.txt").write_text("mine")
+    (index / "_notes.txt").write_text("mine")
     before = contents(index)
     assert "--overwrite" in tildev2(*flags, fails=True) and contents(index) == before
     tildev2(*flags, "--overwrite")
     assert stored_vectors(index) == {"new": {"river": 3}} and not (index / "bm25").exists()
-    assert (index / "notes.txt").read_text() == "mine"
+    assert (index / "_notes.txt").read_text() == "mine"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["index", "v.jsonl"]
 
 
@@ -136,6 +136,16 @@ def test_verify_finds_a_flipped_bit(index, tildev2):
     content[len(content) // 2] ^= 1
     path.write_bytes(content)
     assert f"{path.name}: does not match its checksum" in tildev2("verify", "--index", index, fails=True)
+
+
+def test_an_edited_manifest_or_a_foreign_commit_is_refused(index, tildev2):
+    shutil.copy(index / "segments_1", index / "segments_9")
+    assert "segments_9: is a Lucene commit" in tildev2("verify", "--index", index, fails=True)
+    manifest = index / "tildev2" / "manifest.json"
+    manifest.write_text(manifest.read_text().replace('"impact_scale": 16', '"impact_scale": 1'))
+    assert "manifest.json: does not match" in tildev2("verify", "--index", index, fails=True)
+    build_index([("only", "river")], index, overwrite=True)
+    assert "1 passage" in tildev2("verify", "--index", index).out
 
 
 def test_parts_of_two_builds_are_not_mixed(tildev2, tmp_path):

@@ -4,6 +4,7 @@ import json
 import random
 import shutil
 import threading
+from types import SimpleNamespace
 
 import pytest
 import samples
@@ -106,9 +107,10 @@ def test_rerank_of_a_run_file_is_search(collection, tildev2, tmp_path, output_fo
 
 
 def test_queries_without_tokens_work_and_are_named(collection, tildev2, tmp_path):
-    topics = samples.write_tsv(tmp_path / "t.tsv", {"007": "river", "q2": "the of and", "-3": "天空"})
+    topics = samples.write_tsv(tmp_path / "t.tsv", {"007": "river", "q2": "the of and", "-3": "天空", "ru": "небо"})
     told = tildev2("search", "--index", collection.index, "--topics", topics, "--output", tmp_path / "run").err
-    assert list(read_trec(tmp_path / "run")) == ["007"] and "unsupported script (q2, -3)" in told
+    assert {*read_trec(tmp_path / "run")} - {"ru"} == {"007"}
+    assert "unsupported script (q2, -3)" in told and "lost letters of an unsupported script (ru)" in told
     assert pairs(TildeReranker(collection.index).rerank("the", ["d9", "d1"])) == [("d9", 0), ("d1", 0)]
     assert TildeReranker(collection.index).rerank("river", []) == []
 
@@ -171,11 +173,15 @@ def test_explain_adds_up_to_the_score(collection, vectors, tildev2):
     assert "no passage 'x'" in tildev2("explain", "--index", collection.index, "--docid", "x", fails=True)
 
 
-def test_wrong_arguments_are_refused(collection):
+def test_wrong_arguments_are_refused(collection, tildev2):
+    flags = ["--index", collection.index, "--query", "river", "--encoder", "mini-v1"]
+    assert "leave out --encoder" in tildev2("search", *flags, fails=True)
     ours = searcher(collection.index)
     for call in (
         lambda: ours.search("river", 0),
         lambda: ours.search(None),
+        lambda: searcher(collection.index, SimpleNamespace(encode=lambda _: {"river": 0.9})).search("river"),
+        lambda: TildeReranker(collection.index).rerank("river", [("d1", 1.0)]),
         lambda: ours.batch_search(["a", "b"], ["1", "1"]),
         lambda: searcher(collection.index, rerank_depth=-1),
         lambda: searcher(collection.index, first_stage="no/such/index"),

@@ -110,3 +110,10 @@ def test_a_damaged_piece_is_named(collection, weighter, tildev2, tmp_path):
     assert f"{piece.name}: is damaged" in tildev2(
         "index", "--input", tmp_path / "e", "--index", tmp_path / "ix", fails=True
     )
+
+
+def test_the_same_command_goes_on_also_with_overwrite(corpus, model_flags, tildev2, tmp_path):
+    words = ["encode", "--input", corpus, "--output", tmp_path, *model_flags, "--overwrite"]
+    stop(words, lambda: stamps(tmp_path, "vectors/*"), signal.SIGKILL)
+    assert "resumed: " in tildev2(*words).err
+    assert "resumed: " not in tildev2(*words).err

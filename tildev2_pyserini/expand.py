@@ -33,7 +33,7 @@ def _run(arguments: argparse.Namespace) -> None:
         ExpandedOutput(Path(arguments.output)), arguments.shard_id, arguments.shard_num, arguments.overwrite
     )
     passages, empty, mean = appended_tokens(shard)
-    log.info(f"expanded {count(passages, 'passage')} by {mean:.1f} tokens on average; {empty:,} were empty.")
+    log.info(f"expanded {count(passages, 'passage')} by {mean:.1f} tokens on average ({empty:,} empty).")
 
 
 if __name__ == "__main__":

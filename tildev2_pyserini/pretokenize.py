@@ -8,6 +8,7 @@ import argparse
 
 from .cli import flags
 from .cli.verb import Parser, execute
+from .errors import TildeError
 from .progress import count, log, some
 
 
@@ -21,6 +22,8 @@ def _parser() -> Parser:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    if arguments.output.endswith(".gz"):
+        raise TildeError(f"{arguments.output}: topics are written as plain text. End the name in .tsv.")
     from .formats.atomic import atomic_write
     from .ranking.queries import Queries, load_topics
     from .store.index import open_index

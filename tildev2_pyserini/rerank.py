@@ -44,6 +44,12 @@ def _run(arguments: argparse.Namespace) -> None:
         raise TildeError("there is nothing to score with. Give --index, or --tilde and --corpus.")
     if not 0 <= arguments.alpha <= 1:
         raise TildeError(f"--alpha is {arguments.alpha}. Use a value from 0 to 1.")
+    if (arguments.alpha != 1 and not arguments.tilde) or (
+        arguments.corpus and not (arguments.tilde or arguments.cross_encoder)
+    ):
+        raise TildeError(
+            "--alpha is for --tilde, and --corpus for that or --cross-encoder. Name the model, or leave it out."
+        )
     from .formats.runs import read_run, write_run
     from .ranking.queries import load_topics
     from .ranking.report import Report

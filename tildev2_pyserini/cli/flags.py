@@ -68,7 +68,9 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", required=True, metavar="DIR", help="a new folder, or an unfinished job's")
     parser.add_argument("--shard-id", type=at_least(0), default=0, metavar="I", help="this shard, counted from 0")
     parser.add_argument("--shard-num", type=at_least(1), default=1, metavar="N", help="the number of shards")
-    parser.add_argument("--overwrite", action="store_true", help="discard this shard, and any of another job, in DIR")
+    parser.add_argument(
+        "--overwrite", action="store_true", help="discard another job's shards in DIR, or redo a finished one"
+    )
     add_field_flags(parser)
 
 

@@ -17,6 +17,7 @@ from ..ranking.runs import by_weights
 from ..store.index import Index
 from ..store.manifest import BM25
 from .experiment import Experiment, Row, first_stage
+from .tables import tenths
 
 _DEPTH = 1000
 
@@ -32,14 +33,14 @@ def build_variant(corpus: str, fields: Fields, options: ModelOptions, top_m: int
         expanding, added = perf_counter() - started, appended_tokens(shard)[2]
         corpus, fields = str(folder / "expanded"), Fields()
     started = perf_counter()
-    build([corpus], folder / "index", dataclasses.replace(options, expander="none"), fields=fields)
+    build([corpus], folder / "index", dataclasses.replace(options, expander=None if top_m else "none"), fields=fields)
     indexing, manifest = perf_counter() - started, Index(folder / "index").manifest
     return {
-        "added tokens": round(added, 1),
-        "postings": round(manifest.postings / manifest.passages, 1),
-        "index MB": round(sum(f.size for name, f in manifest.files.items() if not name.startswith(BM25)) / 1e6, 1),
-        "expand s": round(expanding, 1),
-        "index s": round(indexing, 1),
+        "added tokens": tenths(added),
+        "postings": tenths(manifest.postings / max(manifest.passages - manifest.empty_passages, 1)),
+        "index MB": tenths(sum(f.size for name, f in manifest.files.items() if not name.startswith(BM25)) / 1e6),
+        "expand s": tenths(expanding),
+        "index s": tenths(indexing),
     }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from ..errors import TildeError
+from ..formats.folders import MANIFEST
 from ..progress import log
 from ..resources import RECIPES
 
@@ -70,7 +71,7 @@ class Reproduction:
         stale = False
         for step, command in zip(self.recipe.steps, self.commands(), strict=False):
             made = Path(self._filled(step.makes))
-            if made.is_dir() or (made.exists() and not stale):
+            if (made / MANIFEST).exists() or (made.is_file() and not stale):
                 log.info(f"done already: {shlex.join(command)}")
                 continue
             log.info(f"running: {shlex.join(command)}")

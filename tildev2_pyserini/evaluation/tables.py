@@ -2,19 +2,21 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+
+def tenths(value: float) -> Decimal:
+    """A number that `print_rows` shows with one decimal, where a float gets four."""
+    return Decimal(f"{value:.1f}")
 
 
 def print_rows(rows: Sequence[Mapping[str, object]], output_format: str = "table") -> None:
     """Rows with the same keys, as aligned columns or as JSON."""
+    rows = [{key: Decimal(f"{v:.4f}") if isinstance(v, float) else v for key, v in row.items()} for row in rows]
     if output_format == "json":
-        print(json.dumps(rows, indent=2))
+        print(json.dumps(rows, indent=2, default=float))
     else:
-        print(aligned([list(rows[0]), *([_shown(value) for value in row.values()] for row in rows)]))
-
-
-def _shown(value: object) -> str:
-    """Four decimals, unless the number was rounded to one already."""
-    return f"{value:.4f}" if isinstance(value, float) and (value <= 1 or value != round(value, 1)) else str(value)
+        print(aligned([list(rows[0]), *(list(map(str, row.values())) for row in rows)]))
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -7,6 +7,8 @@ from pathlib import Path
 from ..progress import count, some
 from .lines import notice
 
+# What marks a folder as an index, as `encode`'s, and as `expand`'s.
+MANIFEST, ENCODED_RECORDS, EXPANDED_RECORDS = "tildev2/manifest.json", "tildev2-shards", ".tildev2-shards"
 _CLUTTER = re.compile(
     r"\.|~\$|__MACOSX$|_SUCCESS$|(readme|licen[cs]e|(md5|sha\d+)sums)(?![a-z])|(thumbs\.db|desktop\.ini)$"
     r"|.*(~|\.(md|rst|py|sh|log|bak|md5|sha256))$",
@@ -17,7 +19,7 @@ _CORPUS = re.compile(r"corpus|collection", re.IGNORECASE)
 
 
 def corpus_files(folder: Path) -> list[Path]:
-    """The files under `folder`, sorted, without clutter, queries, judgments and runs."""
+    """The files under `folder`, sorted, without clutter, queries, judgments, runs, indexes and encoded shards."""
     skipped: list[Path] = []
     files = list(_walk(folder, skipped, ()))
     if skipped:
@@ -26,10 +28,14 @@ def corpus_files(folder: Path) -> list[Path]:
     return files
 
 
+def _is_ours(entry: Path) -> bool:
+    return (entry / MANIFEST).exists() or (entry / ENCODED_RECORDS).exists()
+
+
 def _walk(folder: Path, skipped: list[Path], parents: tuple[Path, ...]) -> Iterator[Path]:
     parents = (*parents, folder.resolve())
-    entries = sorted(folder.iterdir())
-    kept = {entry for entry in entries if not _CLUTTER.match(entry.name)}
+    entries = sorted(entry for entry in folder.iterdir() if entry.name != EXPANDED_RECORDS)
+    kept = {entry for entry in entries if not (_CLUTTER.match(entry.name) or _is_ours(entry))}
     evaluation = {entry for entry in kept if _EVALUATION.match(entry.name)}
     kept -= evaluation
     if evaluation:  # a test collection: where it says which part is the corpus, the rest is something else

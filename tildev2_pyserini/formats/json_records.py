@@ -19,6 +19,7 @@ _RECORD = msgspec.json.Decoder(Record)
 _STRING = msgspec.json.Decoder(str).decode
 _TEXT = msgspec.json.Decoder(str | list[str] | None).decode
 _SPACE = re.compile(r"\s*")
+_NOT_JSON = re.compile(r"NaN|Infinity|\\u[dD][89a-fA-F]")
 _TOO_DEEP = "the JSON is nested too deeply (the limit is about 1,000 levels). Flatten the record."
 
 
@@ -42,7 +43,8 @@ def decode_records(texts: Lines, file: StrPath) -> Iterator[tuple[int, Record]]:
             raise error_at(file, number, 'not a JSON object. Write each record as {"id": ..., ...}.') from None
         except msgspec.DecodeError as error:
             if text.strip():
-                raise error_at(file, number, f"{error}. Mend the record, or fetch the file again.") from None
+                hint = " JSON has no NaN, Infinity or lone surrogate." if _NOT_JSON.search(text) else ""
+                raise error_at(file, number, f"{error}.{hint} Mend the record, or fetch the file again.") from None
         except RecursionError:
             raise error_at(file, number, _TOO_DEEP) from None
 

@@ -175,7 +175,7 @@ class _Decoder:
             if raw.isascii():
                 continue
             if _TYPICAL_UTF8.search(raw) or raw.decode(errors="ignore").encode() == raw:
-                raise self._mixed(self.first_legacy_line, f"text in line {number} is")
+                raise self._mixed(self.first_legacy_line, f"other text in line {number} is")
             if _NOT_WESTERN.search(raw.translate(None, _PUNCTUATION)):
                 raise error_at(self.path, number, "neither UTF-8 nor Windows-1252. Convert the file to UTF-8 (iconv).")
         return block.decode("cp1252")

@@ -82,20 +82,17 @@ def _refuse_repeat(path: StrPath, qid: str, what: str, values: Sequence[object],
                 raise error_at(path, line, f"{problem} List each {what} once for a query.")
 
 
-def write_run(
-    path: StrPath, rankings: Iterable[tuple[str, Sequence[Scored]]], format: str = "trec", tag: str = "tildev2"
-) -> None:
+def write_run(path: StrPath, rankings: Iterable[tuple[str, Sequence[Scored]]], format: str = "trec") -> None:
     """Write (query id, hits) pairs so that every evaluator sees the hits in the order given."""
     if format not in ("trec", "msmarco"):
         raise TildeError(f"{format!r} is not a run format. Use 'trec' or 'msmarco'.")
-    check_id(tag, "the run's tag")
     with atomic_write(path) as file:
         for qid, hits in rankings:
-            lines = _format(str(qid), hits, format, tag).encode()
+            lines = _format(str(qid), hits, format).encode()
             file.write(gzip.compress(lines, 6, mtime=0) if os.fspath(path).endswith(".gz") else lines)
 
 
-def _format(qid: str, hits: Sequence[Scored], format: str, tag: str) -> str:
+def _format(qid: str, hits: Sequence[Scored], format: str) -> str:
     check_id(qid, "a query of the run")
     docids = [str(hit.docid) for hit in hits]
     if not all(map(is_plain_id, docids)):
@@ -108,7 +105,7 @@ def _format(qid: str, hits: Sequence[Scored], format: str, tag: str) -> str:
         raise TildeError(f"query {excerpt(qid)} has a score that float32 cannot hold. Check the first stage's scores.")
     digits = msgspec.json.encode(scores.tolist())[1:-1].decode().split(",")  # as exact as repr(), and faster
     rows = enumerate(zip(docids, digits, strict=False), 1)  # no hits still split into one piece
-    return "".join([f"{qid} Q0 {docid} {rank} {score} {tag}\n" for rank, (docid, score) in rows])
+    return "".join([f"{qid} Q0 {docid} {rank} {score} tildev2\n" for rank, (docid, score) in rows])
 
 
 def strictly_decreasing(scores: Sequence[float]) -> np.ndarray:

@@ -12,6 +12,7 @@ from .schema import Schema, find, join_text
 
 _HEADER_WITHIN = 10  # lines that are not blank
 _QUOTED_CELL = re.compile(r'(?<![^\t\n])"(?:[^"]|"")*+"(?![^\t\n])')
+_DOUBLED_QUOTES = re.compile(r'\t"[^"]*+(""[^"]*+)+"$')
 _ROW_INSIDE = re.compile(r"[\r\n]\S+\t")
 
 Rows = Iterator[tuple[int, list[str]]]
@@ -95,6 +96,10 @@ def _find_first_row(filled: list[tuple[int, str]], file: StrPath, schema: Schema
             f"this may be a header, but it has {schema.complaint(cells)} "
             "If it is data, put the line 'id TAB text' above it.",
         )
+    later_words = [len(" ".join(row).split()) for _, row in rows[start + 1 :]]
+    like_names = len(later_words) > 1 and short and min(later_words) > 2 * len(cells) + 2
+    if (odd_one_out or like_names) and not cells[0].isdigit():
+        notice(f"{file}: line {number} is read as data. If it is a header, change it to 'id TAB text'.")
     # A title is told from a damaged row by its first word, which is unlike the ids. The rest is refused later.
     numbered = numbered and has_digit(cells[0])
     for above, (first, *others) in rows[:start]:
@@ -119,6 +124,8 @@ def _tsv_rows(lines: Lines, file: StrPath) -> Rows:
     for number, line in lines:
         if "\r" in line and _ROW_INSIDE.search(line):
             raise error_at(file, number, "a carriage return seems to start another row. Use one kind of line ending.")
+        if '\t"' in line and _DOUBLED_QUOTES.search(line):
+            notice(f"{file}: some cells look quoted as in CSV, but not all of the file is, so quotes are read as text.")
         if line.strip():
             yield number, line.split("\t")
 

@@ -12,6 +12,8 @@ from ..background import usable_cores
 from ..errors import TildeError
 from ..formats.authors import is_authors_index
 from ..formats.corpus import Fields
+from ..formats.folders import corpus_files
+from ..formats.lines import StrPath, notice
 from ..lucene.jvm import refuse_after_fork
 from ..models.cards import DEFAULT_ENCODER, Card
 from ..models.sources import bert_vocabulary
@@ -24,10 +26,9 @@ from .assemble import Assembly
 from .corpus import Corpus
 from .options import ModelOptions
 from .outputs import EncodedOutput, Output
-from .shards import Shard
+from .shards import Shard, whole_job
 from .supplies import AuthorsSupply, EncodedSupply, Supply, VectorSupply
 
-StrPath = str | os.PathLike[str]
 _ENCODING_FLAGS = ("expander", "top_m", "num_queries", "long_passages", "precision")
 
 
@@ -46,7 +47,7 @@ def build_index(
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
-    """Index what `tildev2 index --input` takes, or (id, text) pairs. The keywords are that verb's flags.
+    """Index a path that `tildev2 index --input` takes, or (id, text) pairs. The keywords are that verb's flags.
 
     >>> build_index([("sky", "Air scatters blue light more than red.")], "indexes/mine")
     """
@@ -79,6 +80,7 @@ def build(
     if overwrite and append:
         raise TildeError("overwrite and append exclude each other. Give one of them.")
     refuse_after_fork()
+    notice.cache_clear()  # each build tells its own
     with committing(index, overwrite, append) as commit:
         old = Index(index) if append else None
         if old and old.manifest.bm25 and bm25_text not in (None, old.manifest.bm25):
@@ -86,6 +88,8 @@ def build(
         if shards := _encoded_shards(paths):
             supply: Supply = EncodedSupply(shards, ", ".join(paths))
             options.refuse_other_than(supply.encoding, ("encoder", *_ENCODING_FLAGS), supply.name)
+            if supply.encoding.expander:
+                options.warn_if_unexpanded_was_asked(supply.name)
         elif paths and is_authors_index(paths[0]):
             kind, vocabulary = _tokenizer(options, old, paths[0])
             scale = Card(name="", kind="tildev2").impact_scale
@@ -111,12 +115,14 @@ def _encoded_shards(paths: Sequence[str]) -> list[Shard]:
     """The shards in `encode`'s folders, or in a folder of them. Empty if the input is of another sort."""
     shards = []
     for path in map(Path, paths):
-        homes = [*path.glob(Output.records), *sorted(path.glob(f"*/{Output.records}"))] if path.is_dir() else []
+        homes = list(path.glob(Output.records))
+        if not homes and (inside := sorted(path.glob(f"*/{Output.records}"))) and not corpus_files(path):
+            homes = inside
         found = [shard for home in homes for shard in Shard.all_in(EncodedOutput(home.parent))]
         if homes and not found:
             raise TildeError(f"{path}: holds no encoded passages yet. Run 'tildev2 encode' to its end.")
         if not found and len(paths) > 1:
-            raise TildeError(f"{path}: is not a folder that 'encode' wrote. Put a corpus's files in one folder.")
+            raise TildeError(f"{path}: is not a folder that 'encode' wrote. Name one path for any other input.")
         shards += found
     return shards
 
@@ -135,6 +141,9 @@ def _tokenizer(options: ModelOptions, old: Index | None, source: str) -> tuple[s
 
 
 def _vectors(corpus: Corpus, options: ModelOptions, old: Index | None) -> Supply:
+    folder = Path(corpus.name).absolute()
+    if folder.name == "vectors" and (shards := Shard.all_in(EncodedOutput(folder.parent))):
+        whole_job(shards, corpus.name)
     kind, vocabulary = _tokenizer(options, old, corpus.name)
     encoding = Encoding(kind=kind, impact_scale=old.manifest.encoding.impact_scale if old else None)
     return VectorSupply(corpus, encoding, vocabulary, old.extra_terms if old else ())

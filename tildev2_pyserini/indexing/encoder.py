@@ -32,6 +32,9 @@ class PassageEncoder:
         checkpoint = load_checkpoint(encoder, "tildev2", options.backbone) if weigh else None
         self.expansion = expansion = _expansion(options, checkpoint, expanded_input)
         self.vocabulary = checkpoint.vocabulary if checkpoint else expansion.vocabulary
+        for name in ("top_m", "num_queries"):
+            if getattr(options, name) and not getattr(expansion, name) and not expanded_input:
+                log.warning(f"--{name.replace('_', '-')} has no effect, since no expander that takes it runs.")
         precision = options.precision or "auto"
         self._weighter = Weighter(checkpoint, options.device, precision, options.threads) if checkpoint else None
         self.encoding = Encoding(

@@ -1,6 +1,7 @@
 """A resumable job: expand or encode one shard of a corpus into a folder."""
 
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import msgspec
@@ -9,6 +10,7 @@ from ..errors import TildeError
 from ..formats.corpus import Passage
 from ..models.vocabulary import Vocabulary
 from ..progress import count, log, progress
+from ..store.lock import sole_writer
 from ..store.manifest import Encoding
 from .corpus import Corpus
 from .engine import Engine, LocalEngine
@@ -35,11 +37,14 @@ class Job:
 
     def _with_earlier_expansion(self, options: ModelOptions) -> Encoding:
         """The engine's encoding, with what `expand` recorded if it wrote the input."""
-        encoding, folder = self.engine.encoding, ExpandedOutput(Path(self.corpus.name))
-        if not (folder.folder / folder.records).is_dir():
+        encoding, homes = self.engine.encoding, sorted(Path(self.corpus.name).rglob(ExpandedOutput.records))
+        options.warn_if_unexpanded_was_asked(self.corpus.name)
+        if not homes:
             options.refuse(("expander",), f"{self.corpus.name} is expanded already")
             return encoding
-        shard, record = whole_job(Shard.all_in(folder), self.corpus.name)[0]
+        shard, record = whole_job(
+            [s for home in homes for s in Shard.all_in(ExpandedOutput(home.parent))], self.corpus.name
+        )[0]
         if Vocabulary.load(shard.home).tokens != self.engine.vocabulary.tokens:
             raise TildeError(
                 f"{self.corpus.name}: was expanded with another vocabulary. Name an encoder with that one."
@@ -66,10 +71,12 @@ class Job:
         """Write the pieces that the folder does not hold yet."""
         claim(output)
         shard, record = Shard(output, shard_id), self.record(shard_id, shard_num)
-        with shard.writing():
-            _clear_the_way(shard, record, overwrite)
-            self.engine.vocabulary.save(shard.home)
-            shard.save(record)
+        with ExitStack() as stack:
+            with sole_writer(shard.home.parent, output.folder, wait=True):  # shards that start together take turns
+                stack.enter_context(shard.writing())
+                _clear_the_way(shard, record, overwrite)
+                self.engine.vocabulary.save(shard.home)
+                shard.save(record)
             total = self.survey.count * (shard_id + 1) // shard_num - self.survey.count * shard_id // shard_num
             pieces = kept = 0
 
@@ -92,7 +99,7 @@ class Job:
 
 
 def _clear_the_way(shard: Shard, record: Record, overwrite: bool) -> None:
-    """See that all that stays in the folder is of this job."""
+    """See that all that stays in the folder is of this job. An unfinished shard of it goes on, `overwrite` or not."""
     resumable = False
     for other in Shard.all_in(shard.output):
         differences = other.load().differences(record)
@@ -102,7 +109,7 @@ def _clear_the_way(shard: Shard, record: Record, overwrite: bool) -> None:
                 "Give --overwrite to discard it, or name another folder."
             )
         if other.id == shard.id:
-            resumable = not overwrite
+            resumable = not differences and not (overwrite and other.load().pieces is not None)
         elif differences:
             with other.writing():
                 other.erase()

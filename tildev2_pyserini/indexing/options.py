@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import TildeError
 from ..models.cards import named_cards
+from ..progress import log
 from ..store.manifest import Encoding, Model
 
 TOP_M, NUM_QUERIES = 200, 40
@@ -53,12 +54,16 @@ class ModelOptions:
             if getattr(self, name) not in (None, "auto", "none"):
                 raise TildeError(f"--{name.replace('_', '-')} does not apply: {reason}. Leave it out.")
 
+    def warn_if_unexpanded_was_asked(self, source: str) -> None:
+        if self.expander == "none":
+            log.warning(f"{source} is expanded already, and --expander none does not undo that.")
+
     def refuse_other_than(self, encoding: Encoding, names: tuple[str, ...], source: str) -> None:
         """Stop if one of these was asked for, and the input was made in another way."""
         made = ModelOptions().completed_by(encoding)
         for name in names:
             asked, used = getattr(self, name), getattr(made, name)
-            if (recorded_name(asked) if name in ("encoder", "expander") and asked else asked) != used:
+            if used and used != (recorded_name(asked) if name in ("encoder", "expander") and asked else asked):
                 self.refuse((name,), f"{source} was made with {used}")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import TildeError
 from ..formats.atomic import atomic_write
 from ..formats.corpus import Passage
+from ..formats.folders import ENCODED_RECORDS, EXPANDED_RECORDS
 from ..models.windows import Window, join_windows
 from ..store.vectors import Vectors, impacts
 
@@ -22,7 +23,7 @@ class Output:
     """The folder of a job that keeps weights and texts, for `index` alone."""
 
     weighs = True
-    records = "tildev2-shards"
+    records = ENCODED_RECORDS
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
@@ -76,7 +77,7 @@ class ExpandedOutput(Output):
     """`expand`'s folder: a corpus in the authors' form. Its records are hidden, so that no reader takes them."""
 
     weighs = False
-    records = ".tildev2-shards"
+    records = EXPANDED_RECORDS
 
     def files(self, piece: str) -> list[Path]:
         return [self.folder / f"{piece}.jsonl"]

@@ -4,9 +4,10 @@ import dataclasses
 import logging
 import os
 import secrets
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,6 @@ from .shards import Shard
 
 _RETRIES = 5  # or a piece that kills each worker would be tried for ever
 _QUIET = {
-    "RAY_BACKEND_LOG_LEVEL": "fatal",
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_DATA_DISABLE_PROGRESS_BARS": "1",
     "RAY_DATA_LOG_LEVEL": "CRITICAL",
@@ -58,7 +58,8 @@ def connected(address: str | None, workers: int | None) -> Iterator[StartEngine]
             f"Ray at {address or 'this machine'} is not to be had ({error}). Check --ray-address."
         ) from error
     try:
-        yield partial(RayEngine, ray, workers)
+        with redirect_stdout(sys.stderr):  # where Ray tells of a dead worker
+            yield partial(RayEngine, ray, workers)
     except ray.exceptions.RayError as error:
         cause = str(error).strip().rpartition("\n")[2]
         raise TildeError(f"Ray gave up ({cause}). Run the same command again to go on.") from error
@@ -107,7 +108,6 @@ class RayEngine:
             _Worker,
             compute=pool,
             fn_constructor_args=(self._model, self.encoding, shard),
-            max_restarts=_RETRIES,
             max_task_retries=_RETRIES,
             **self._resources,
         )

@@ -37,7 +37,7 @@ class Summary:
         if self.empty:
             told += f", {self.empty:,} empty ({', '.join(self.empty_ids)}{', ...' if self.empty > _NAMED else ''})"
         if self.replaced or self.total > self.passages:
-            told += f"; {self.replaced:,} replaced one with the same id, and the index now has {self.total:,}"
+            told += f"; {self.replaced:,} replaced, and the index now has {self.total:,}"
         return told
 
 

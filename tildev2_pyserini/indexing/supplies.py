@@ -11,6 +11,7 @@ from ..background import in_threads
 from ..errors import TildeError
 from ..formats.authors import read_authors_index
 from ..formats.corpus import Passage
+from ..formats.lines import notice
 from ..formats.vectors import VectorReader
 from ..models.vocabulary import Vocabulary
 from ..models.windows import largest_per_token
@@ -21,7 +22,7 @@ from .shards import Shard, whole_job
 
 FLOAT_SCALE = 100  # as Pyserini's users quantize SPLADE
 _EXACT_IN_FLOAT16 = 2048
-_SMALLEST_FLOAT16 = 2.0**-24
+_SMALLEST = 2.0**-126  # in float32
 _BATCH = 1024
 
 
@@ -97,11 +98,19 @@ class VectorSupply(Supply):
             refuse(fractions, "is a fraction, but the index holds whole impacts. Quantize as you did for the index.")
         elif not self._scale_is_fixed and fractions.any():
             self.encoding = msgspec.structs.replace(self.encoding, impact_scale=FLOAT_SCALE)
+        elif self._scale_is_fixed and not fractions.any():
+            scale = self.encoding.impact_scale
+            notice(
+                f"{self.name}: its whole numbers are taken as weights, and multiplied by the index's scale, {scale:g}."
+            )
         largest = LARGEST_IMPACT // (self.encoding.impact_scale or 1)
         refuse((weights < 0) | (weights > largest), f"is not between 0 and {largest:,.0f}. Scale the weights.")
         if not (positive := weights > 0).all():
             offsets, tokens, weights = offsets_of(positive)[offsets], tokens[positive], weights[positive]
-        stored = np.float16 if weights.max(initial=0) <= _EXACT_IN_FLOAT16 else np.float32
-        weights = weights.clip(min=_SMALLEST_FLOAT16).astype(np.float32).astype(stored)
+        weights = weights.clip(min=_SMALLEST).astype(np.float32)
+        if weights.max(initial=0) <= _EXACT_IN_FLOAT16 and (
+            not fractions.any() or (weights.astype(np.float16) == weights).all()
+        ):
+            weights = weights.astype(np.float16)
         ids, texts = [passage.id for passage in batch], [passage.text for passage in batch]
         return Vectors(ids, offsets, narrowed(tokens), weights, texts)

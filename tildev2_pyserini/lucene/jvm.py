@@ -159,7 +159,7 @@ def detached(work: Callable[[Item], Result]) -> Callable[[Item], Result]:
 
 
 @contextmanager
-def java_errors(place: Path) -> Iterator[None]:
+def java_errors(place: Path | str) -> Iterator[None]:
     """Give Java's failures the form of ours."""
     refuse_after_fork()
     try:
@@ -176,6 +176,10 @@ def java_errors(place: Path) -> Iterator[None]:
             remedy = "Give Java more memory, for instance with JAVA_TOOL_OPTIONS=-Xmx16g."
         elif "Could not load codec" in told or "IndexFormatTooNew" in told:
             remedy = "A newer Lucene wrote it: upgrade Pyserini, or build the index again."
+        elif "TooManyClauses" in told or "TooManyNested" in told:
+            remedy = "Stock Lucene takes 1,024 terms: shorten the query, or use the impact or bm25 first stage."
+        elif "AlreadyClosed" in told:
+            remedy = "The searcher is closed: make a new one."
         elif "InvalidPathException" in told:
             remedy = "Use a UTF-8 locale, such as LC_ALL=C.UTF-8."
         raise TildeError(f"{place}: Lucene failed ({str(error).splitlines()[0]}). {remedy}") from error

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
@@ -23,6 +24,7 @@ class Answer(NamedTuple):
     seconds: tuple[float, float, float]  # query processing, retrieval, re-ranking
     has_tokens: bool
     missing: list[str]
+    lost_letters: bool = False
 
 
 def ids_of(candidates: Iterable[Any]) -> list[str]:
@@ -30,9 +32,13 @@ def ids_of(candidates: Iterable[Any]) -> list[str]:
     if isinstance(candidates, str):
         raise TildeError("the candidates are one string. Give a list of hits or of ids.")
     ids = list(candidates)
-    if not ids or isinstance(ids[0], str):
+    with suppress(TypeError):
+        "".join(ids)  # the quickest way to see that all are strings
         return ids
-    return [str(hit if isinstance(hit, numbers.Integral) else hit.docid) for hit in ids]
+    try:
+        return [str(hit if isinstance(hit, str | numbers.Integral) else hit.docid) for hit in ids]
+    except AttributeError:
+        raise TildeError("a candidate is neither an id nor a hit with a .docid. Give a list of those.") from None
 
 
 def in_order(ids: Iterable[str], scores: Iterable[float]) -> list[Hit]:

@@ -51,7 +51,7 @@ class Pipeline:
         encoded = perf_counter()
         missing: list[str] = []
         if self._other is not None:
-            with java_errors(self.index.folder):
+            with java_errors(getattr(self._other, "index_dir", "the first stage")):
                 found = self._other.search(query, wanted)
             ids = ids_of(found)
             retrieved = perf_counter()
@@ -72,7 +72,8 @@ class Pipeline:
             hits = with_rest(list(map(Hit, ids, scores[:k].tolist())), ids[len(scores) :])
         ended = perf_counter()
         retrieved = ended if depth == 0 else retrieved
-        return Answer(hits[:k], (encoded - started, retrieved - encoded, ended - retrieved), bool(weights), missing)
+        seconds = encoded - started, retrieved - encoded, ended - retrieved
+        return Answer(hits[:k], seconds, bool(weights), missing, self.queries.loses_letters(query))
 
     def answers(
         self, queries: Iterable[str], k: int, depth: int | None, threads: int = 1, batch_size: int = 16

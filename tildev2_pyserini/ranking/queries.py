@@ -66,7 +66,13 @@ class Queries:
         if not isinstance(text, str):
             raise TildeError(f"the query is {type(text).__name__}. Give a string.")
         weighted = self.encoder.encode(text).items()
+        if any(weight % 1 for _, weight in weighted):
+            raise TildeError("the query encoder gave a fraction. Scale its weights, and round them to whole numbers.")
         return {self._ids[term]: weight for term, weight in weighted if weight > 0 and term in self._ids}
+
+    def loses_letters(self, text: str) -> bool:
+        """Whether the tokenizer drops some of the query for its script."""
+        return not text.isascii() and any(p.isalpha() and not p.isascii() for p in self.vocabulary.dropped(text))
 
 
 def unicoil_encoder(name: str) -> QueryEncoder:
@@ -77,6 +83,8 @@ def unicoil_encoder(name: str) -> QueryEncoder:
     from ..models.checkpoint import load_checkpoint
 
     checkpoint = load_checkpoint(name, "unicoil")
+    if checkpoint.card.kind != "unicoil":
+        raise TildeError(f"{name}: is not a uniCOIL model. TILDEv2's queries need no model, so leave out --encoder.")
     vocabulary = checkpoint.vocabulary
     tokenizer = BertTokenizer(vocab=vocabulary.ids, split_special_tokens=True, **vocabulary.options)
     return stock.unicoil_encoder(checkpoint.config, checkpoint.tensor, tokenizer)

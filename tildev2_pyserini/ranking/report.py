@@ -16,6 +16,7 @@ class Report:
         self._seconds: list[tuple[float, float, float]] = []
         self._tokenless: list[str] = []
         self._hitless: list[str] = []
+        self._maimed: list[str] = []
         self._missing: dict[str, None] = {}
 
     def rankings(self, qids: list[str], answers: Iterable[Answer]) -> Iterator[tuple[str, list[Hit]]]:
@@ -28,6 +29,8 @@ class Report:
                     self._tokenless.append(qid)
                 elif not answer.hits:
                     self._hitless.append(qid)
+                if answer.has_tokens and answer.lost_letters:
+                    self._maimed.append(qid)
                 yield qid, answer.hits
 
     def milliseconds(self) -> list[float]:
@@ -38,8 +41,13 @@ class Report:
         if self._tokenless:
             queries = count(len(self._tokenless), "query has", "queries have")
             log.warning(
-                f"{queries} only stop words or an unsupported script ({some(self._tokenless)}): "
+                f"{queries} only stop words, unknown terms or an unsupported script ({some(self._tokenless)}): "
                 "impact retrieval finds nothing, and re-ranking changes nothing."
+            )
+        if self._maimed:
+            queries = count(len(self._maimed), "query", "queries")
+            log.warning(
+                f"{queries} lost letters of an unsupported script ({some(self._maimed)}). See 'tildev2 explain'."
             )
         if self._hitless:
             log.warning(f"{count(len(self._hitless), 'query has', 'queries have')} no hits ({some(self._hitless)}).")

@@ -51,7 +51,7 @@ def by_weights(index: Index, queries: Queries, query: str, earlier: Answer, dept
     encoded = perf_counter()
     hits, missing = rerank_ids(index.store, weights, ids, depth)
     seconds = encoded - started, earlier.seconds[1], perf_counter() - encoded
-    return Answer(hits, seconds, bool(weights), missing)
+    return Answer(hits, seconds, bool(weights), missing, queries.loses_letters(query))
 
 
 def by_text(model: TextModel, texts: Texts, query: str, earlier: Answer, depth: int) -> Answer:
@@ -64,7 +64,7 @@ def by_text(model: TextModel, texts: Texts, query: str, earlier: Answer, depth: 
     hits = with_rest(in_order(found, model.scores(query, list(found.values()))), missing + ids[depth:])
     processing, retrieval, reranking = earlier.seconds
     seconds = processing, retrieval, reranking + perf_counter() - started
-    return Answer(hits, seconds, earlier.has_tokens, earlier.missing + missing)
+    return earlier._replace(hits=hits, seconds=seconds, missing=earlier.missing + missing)
 
 
 def texts_of(index: Index | None, corpus: str | None, run: Run) -> Texts:

@@ -86,8 +86,8 @@ class TildeSearcher(_lucene.LuceneImpactSearcher):  # type: ignore[name-defined]
     def doc(self, docid: str | int) -> Any:
         """Pyserini's `Document` for a passage, or None. Its `raw()` is JSON with "id" and "contents"."""
         refuse_after_fork()
-        if isinstance(docid, int):
-            return super().doc(docid)
+        if isinstance(docid, int):  # Pyserini takes that for a document's number
+            return (document := super().doc(docid)) and self.doc(document.docid())
         return (self._texts and self._texts.doc(docid)) or super().doc(docid)
 
     def close(self) -> None:

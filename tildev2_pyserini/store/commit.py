@@ -11,8 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import TildeError
+from ..formats.folders import MANIFEST
 from .lock import sole_writer
-from .manifest import BM25, MANIFEST, STORE
+from .manifest import BM25, STORE, Manifest
 
 _LUCENE_FILE = re.compile(r"_[0-9a-z]+(_\w+)?\.\w+|(pending_)?segments_\w+|write\.lock")
 _NO_EXCHANGE = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
@@ -72,9 +73,15 @@ class Commit:
 
     def _keep_users_files(self) -> None:
         shutil.copymode(self.index, self.staging)
+        try:
+            ours = {name.partition("/")[0] for name in Manifest.load(self.index).files}
+        except TildeError:  # a damaged index is being replaced
+            ours = {STORE, BM25, *filter(_LUCENE_FILE.fullmatch, os.listdir(self.index))}
         for entry in self.index.iterdir():
-            if entry.name in (STORE, BM25) or _LUCENE_FILE.fullmatch(entry.name):
+            if entry.name in ours or entry.name.startswith("segments_"):
                 continue
+            if (self.staging / entry.name).exists():
+                raise TildeError(f"{entry}: is no part of the index, but the new one needs its name. Move it away.")
             if entry.is_dir() and not entry.is_symlink():
                 shutil.copytree(entry, self.staging / entry.name, symlinks=True, copy_function=link_or_copy)
             else:
@@ -108,6 +115,8 @@ def _check_target(index: Path, overwrite: bool, append: bool) -> None:
         )
     elif append:
         raise TildeError(f"{index}: there is no index to append to. Leave out --append to build one.")
+    if index.resolve() == Path.cwd():
+        raise TildeError(f"{index}: is the working folder, which a commit would replace. Name a folder inside it.")
     if os.path.ismount(index.resolve()):
         raise TildeError(f"{index}: is a mount point, which cannot be replaced at once. Name a folder inside it.")
 

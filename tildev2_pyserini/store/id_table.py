@@ -39,9 +39,6 @@ class IdTable:
     def names(self, rows: np.ndarray) -> list[str]:
         return _gather(rows, self._text, self._offsets).tobytes().decode().split("\n")[:-1]
 
-    def packed(self, start: int, end: int) -> bytes:
-        return self._text[self._offsets[start] : self._offsets[end]].tobytes()
-
 
 class IdTableWriter:
     def __init__(self, folder: Path) -> None:
@@ -105,7 +102,7 @@ def _fill_slots(text: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> int
 def _find(wanted: np.ndarray, text: np.ndarray, offsets: np.ndarray, slots: np.ndarray, rows: np.ndarray) -> bool:
     """Fill in `rows`. False if `wanted` holds more ids than that."""
     starts, homes = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
-    start = 0
+    start, last = 0, len(offsets) - 2
     for number in range(len(rows)):
         starts[number] = start
         homes[number], start = _home_slot(wanted, start, len(slots))
@@ -114,14 +111,14 @@ def _find(wanted: np.ndarray, text: np.ndarray, offsets: np.ndarray, slots: np.n
         rows[number] = slots[homes[number]]
     first_bytes = np.empty(len(rows), np.uint8)
     for number in range(len(rows)):
-        first_bytes[number] = text[offsets[max(rows[number], 0)]]
+        first_bytes[number] = text[offsets[min(max(rows[number], 0), last)]]
     for number in range(len(rows)):
         slot, row, at = homes[number], rows[number], starts[number]
-        found = row >= 0 and first_bytes[number] == wanted[at] and _compare(wanted, at, text, offsets[row]) == 0
+        found = 0 <= row <= last and first_bytes[number] == wanted[at] and _compare(wanted, at, text, offsets[row]) == 0
         while row >= 0 and not found:
             slot = slot + 1 if slot + 1 < len(slots) else 0
-            row = slots[slot]
-            found = row >= 0 and _compare(wanted, at, text, offsets[row]) == 0
+            row = slots[slot] if slot != homes[number] else -1  # only a damaged table is full
+            found = 0 <= row <= last and _compare(wanted, at, text, offsets[row]) == 0
         rows[number] = row
     return start == len(wanted)
 

@@ -1,16 +1,17 @@
 """What an index says of itself: tildev2/manifest.json."""
 
 import hashlib
+import json
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 
 from ..errors import TildeError
+from ..formats.folders import MANIFEST
 
 FORMAT = 1
 STORE, BM25 = "tildev2", "bm25"
-MANIFEST = f"{STORE}/manifest.json"
 REBUILD = "Restore the index from a copy, or build it again with --overwrite."
 Stored = TypeVar("Stored")
 
@@ -68,6 +69,7 @@ class Manifest(msgspec.Struct, kw_only=True):
     bm25: str | None  # over the "original" or the "expanded" text
     lucene: str
     files: dict[str, File]
+    sha256: str = ""  # of the rest
 
     @classmethod
     def load(cls, index: Path) -> "Manifest":
@@ -75,13 +77,19 @@ class Manifest(msgspec.Struct, kw_only=True):
         if not path.is_file():
             problem = f"has no {MANIFEST}, so it is not a TILDEv2 index" if index.is_dir() else "no such index"
             raise TildeError(f"{index}: {problem}. Build one with 'tildev2 index'.")
-        return decode_versioned(path, cls, REBUILD)
+        manifest = decode_versioned(path, cls, REBUILD)
+        if manifest.sha256 != _checksum(path.read_bytes()):
+            raise TildeError(f"{path}: does not match its checksum. {REBUILD}")
+        return manifest
 
     def save(self, index: Path) -> None:
-        (index / MANIFEST).write_bytes(pretty(self))
+        (index / MANIFEST).write_bytes(pretty(msgspec.structs.replace(self, sha256=_checksum(pretty(self)))))
 
     def check_files(self, index: Path, contents: bool = False) -> None:
         """Check that each file is there with its size and, if asked, with its checksum."""
+        for path in (*index.glob("segments_*"), *index.glob(f"{BM25}/segments_*" if self.bm25 else "segments_*")):
+            if path.relative_to(index).as_posix() not in self.files:
+                raise TildeError(f"{path}: is a Lucene commit that another program wrote. {REBUILD}")
         for name, expected in self.files.items():
             path = index / name
             if not path.is_file():
@@ -90,6 +98,10 @@ class Manifest(msgspec.Struct, kw_only=True):
                 raise TildeError(f"{path}: has {path.stat().st_size:,} bytes, not {expected.size:,}. {REBUILD}")
             if contents and File.of(path) != expected:
                 raise TildeError(f"{path}: does not match its checksum. {REBUILD}")
+
+
+def _checksum(manifest: bytes) -> str:
+    return hashlib.sha256(json.dumps({**json.loads(manifest), "sha256": ""}, sort_keys=True).encode()).hexdigest()
 
 
 def pretty(value: msgspec.Struct) -> bytes:

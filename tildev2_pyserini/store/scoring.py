@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
+from numba import extending, types
+from numba.cpython.unsafe import numbers
 
 from ..jit import compiled
 
+# Their callers leave out the first parameter, which mypy would ask for.
+intrinsic: Any = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
 _LANES = 32
 _MOST_COMPARED = 64  # query tokens. With more, looking at each posting is faster
 _ROWS_AHEAD = 8
