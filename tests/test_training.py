@@ -23,6 +23,7 @@ from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.models.weighter import Weighter
 from tildev2_pyserini.models.windows import Window
 from tildev2_pyserini.training.backbone import Network, build, load_start
+from tildev2_pyserini.training.expander import ExpanderTask
 from tildev2_pyserini.training.passes import Hardware, splade_vectors
 from tildev2_pyserini.training.recipe import load_recipe
 
@@ -164,7 +165,8 @@ def test_tilde_learns_both_ways_and_transformers_reads_it(tildev2, world, tmp_pa
 
 @pytest.mark.parametrize(("backbone", "rank"), [("bare", 0), ("bare", 2), ("bert", 2), ("bert", None)])
 def test_the_saved_models_compute_what_was_trained(tildev2, world, tmp_path, monkeypatch, backbone, rank):
-    networks, save = [], Network.save
+    networks, tasks, save, set_length = [], [], Network.save, ExpanderTask.set_length
+    monkeypatch.setattr(ExpanderTask, "set_length", lambda self, n: (tasks.append(self), set_length(self, n)))
     monkeypatch.setattr(Network, "save", lambda self, folder: (networks.append(self.eval()), save(self, folder)))
     stages = "stages = [{losses = {weights = 1, %s = 1}, learning_rate = 1e-2, steps = 8, validations = 1}]"
     recipe = f"""top_m = 30
@@ -180,6 +182,9 @@ def test_the_saved_models_compute_what_was_trained(tildev2, world, tmp_path, mon
     trained = networks[0]([[networks[0].marks[0], *ids, VOCABULARY.sep_id] for ids in rows])
     assert torch.allclose(logits[:, words], trained[:, words], atol=0.03)
     assert np.mean([len(ids) for ids in expander.expand(rows, 30)]) == pytest.approx(6, abs=1.5)
+    first = VOCABULARY.encode(text for _, text in pairs(20, 0))
+    same = zip(tasks[0].expansions(list(range(20))), expander.expand(first, 30), strict=True)
+    assert sum(set(ours) == set(saved) for ours, saved in same) >= 17  # float16 may turn a near tie
     trained = networks[1]([[VOCABULARY.cls_id, *rows[0], VOCABULARY.sep_id]])[1:-1].relu()
     assert weights(tmp_path / "model", texts[:1])[0, rows[0]] == pytest.approx(trained.tolist(), abs=0.01)
 
@@ -248,6 +253,7 @@ def test_two_processes_train_as_one_with_both_their_batches(tildev2, world, tmp_
         (NCE.replace("nce", "scores"), "topic1\ttopic1", "has no score"),
         (NCE.replace("nce", "likelihood"), "topic1\ttopic1", "no loss of the weighter"),
         (NCE.replace("3e-3", "1e9"), "topic1\ttopic1\ttopic1 topic2", "not finite"),
+        (NCE + "shares = [1, 2]", "topic1\ttopic1", "do not fit 1 source"),
         ("max_length = 600\n" + NCE, "topic1\ttopic1", "at most 512 ids"),
     ],
 )

@@ -117,10 +117,11 @@ def test_the_authors_groups_keep_their_expansion(tmp_path):
 def test_the_bm25_teacher_is_bm25_over_stems(tmp_path):
     teacher = Teacher(kind="bm25", weight=2, threshold=0.1, rarity=1)
     recipe = recipe_for(tmp_path, ["cat\tthe cat cat dog", "dog\tfish"], teachers=[teacher])
+    recipe.data[0].mix = [3]
     weights = Teachers(recipe, Data(recipe, VOCABULARY), Hardware(torch.device("cpu"), "fp32"), tmp_path / "db")([0])[0]
     bm25 = math.log(2) * 2 / (2 + 1.2 * (0.25 + 0.75 * 3 / 2))
-    assert weights[VOCABULARY.ids["cat"]] == pytest.approx(2 * (bm25 - 0.1) * math.log(2) / 5)
-    assert weights[VOCABULARY.ids["cats"]] == pytest.approx(2 * (bm25 - 0.1) * math.log(6) / 5)
+    assert weights[VOCABULARY.ids["cat"]] == pytest.approx(3 * 2 * (bm25 - 0.1) * math.log(2) / 5)
+    assert weights[VOCABULARY.ids["cats"]] == pytest.approx(3 * 2 * (bm25 - 0.1) * math.log(6) / 5)
     assert weights[VOCABULARY.ids["the"]] == weights[VOCABULARY.ids["fish"]] == 0
 
 

@@ -14,7 +14,7 @@ from ..formats.atomic import atomic_write
 from ..models.cards import Backbone, named_cards
 from ..models.checkpoint import Checkpoint, Tensors, load_checkpoint
 from ..models.sources import file_digest, locate, model_folder, packaged_model, weights_file
-from .passes import Ids, batch_tokens, pad
+from .passes import Hardware, Ids, batch_tokens, pad
 from .recipe import Recipe, expand_path
 
 
@@ -72,12 +72,15 @@ class LowRank(nn.Module):
 class Network(nn.Module):
     """A backbone that is trained in full (no rank), through adapters of some rank, or not at all (rank 0)."""
 
-    def __init__(self, start: Checkpoint, rank: int | None, device: torch.device) -> None:
+    def __init__(self, start: Checkpoint, rank: int | None, hardware: Hardware) -> None:
         super().__init__()
+        device = hardware.device
         self.config, self.vocabulary, self.rank, self.device = dict(start.config), start.vocabulary, rank, device
         # On a CPU, the backward pass of fused attention takes twice as long as the plain one.
         self.bert = build(start, attention="eager" if device.type == "cpu" and rank != 0 else None)
         self.bert.requires_grad_(rank is None).to(device)
+        if rank is not None and hardware.precision == "bf16":  # frozen weights need no float32 copy
+            self.bert.bfloat16()
         self.width: int = self.bert.config.hidden_size  # type: ignore[union-attr, assignment]
         self.adapters = nn.ModuleDict()
         for name, layer in self.bert.named_modules():
@@ -93,7 +96,7 @@ class Network(nn.Module):
         order = sorted(range(len(rows)), key=lambda number: len(rows[number]))
         states: dict[int, Tensor] = {}
         while order:
-            size = min(len(order), batch_tokens(self.device) // len(rows[order[-1]]) + 1)
+            size = min(len(order), 2 * batch_tokens(self.device) // len(rows[order[-1]]) + 1)
             part = [order.pop() for _ in range(size)]
             ids, mask = (tensor.to(self.device) for tensor in pad([rows[number] for number in part]))
             hidden = self.bert(input_ids=ids, attention_mask=mask)[0]

@@ -15,7 +15,7 @@ from ..models.vocabulary import Vocabulary
 from ..models.windows import parse_windows, split_evenly
 from ..progress import count, log, progress, some
 from .examples import Text, read_examples
-from .recipe import Recipe, Source, expand_path
+from .recipe import Recipe, Source, Stage, expand_path
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Group:
 
     query: list[int]
     text: str
-    share: float
+    source: int
     positives: list[int] = field(default_factory=list)
     negatives: list[int] = field(default_factory=list)
     scores: dict[int, float] = field(default_factory=dict)
@@ -40,13 +40,14 @@ class Data:
     def __init__(self, recipe: Recipe, vocabulary: Vocabulary) -> None:
         self.vocabulary, self._recipe = vocabulary, recipe
         self.windows: list[np.ndarray] = []
-        self.shares: list[float] = []  # of each window
+        self.sources: list[int] = []  # of each window, by their place in the recipe
         self.expansions: dict[int, np.ndarray] = {}  # by window
         self.spans: list[range] = []  # each passage's windows
         self.searchable: dict[int, str] = {}  # the text of the passages that may be mined
         self._numbers: dict[bytes, int] = {}
         self._groups: dict[tuple[int, ...], Group] = {}
-        for source in recipe.data:
+        for number, source in enumerate(recipe.data):
+            self._source = number
             (self._add_examples if source.examples is not None else self._add_collection)(source)
         if not self.windows:
             raise TildeError("the training data has no text. Give --input, or --corpus with --topics and --qrels.")
@@ -70,21 +71,21 @@ class Data:
             else:
                 parts = split_evenly(ids[:size] if self._recipe.long_passages == "truncate" else ids, size) or [[]]
             self.windows += [np.array(part, np.int32) for part in parts]
-            self.shares += [source.share] * len(parts)
+            self.sources += [self._source] * len(parts)
             self.spans.append(range(first, len(self.windows)))
         if source.examples or source.qrels:
             self.searchable.setdefault(number, text if isinstance(text, str) else self.vocabulary.decode(ids))
         return number
 
-    def _group(self, query: Text, source: Source) -> Group:
+    def _group(self, query: Text) -> Group:
         ids = self.vocabulary.pieces(query) if isinstance(query, str) else query
         text = query if isinstance(query, str) else self.vocabulary.decode(ids)
-        return self._groups.setdefault(tuple(ids), Group(ids[: self._recipe.query_length], text, source.share))
+        return self._groups.setdefault(tuple(ids), Group(ids[: self._recipe.query_length], text, self._source))
 
     def _add_examples(self, source: Source) -> None:
         examples = read_examples(expand_path(str(source.examples)), len(self.vocabulary.tokens))
         for example in progress("reading", "examples", items=examples):
-            group = self._group(example.qry.query, source)
+            group = self._group(example.qry.query)
             for numbers, candidates in ((group.positives, example.pos), (group.negatives, example.neg)):
                 for candidate in candidates:
                     numbers.append(self._passage(candidate.passage, source))
@@ -114,7 +115,7 @@ class Data:
             log.warning(f"{source.qrels}: left out {count(len(lost), 'judgment')} with an unknown id: {some(lost)}")
         for qid, docid in relevant:
             if qid in topics and docid in numbers:
-                self._group(topics[qid], source).positives.append(numbers[docid])
+                self._group(topics[qid]).positives.append(numbers[docid])
 
     def _split(self) -> tuple[list[Group], list[Group]]:
         """Hold out a tenth at most, and with a query all others that have its first positive."""
@@ -130,8 +131,16 @@ class Data:
         order = np.random.default_rng(self._recipe.seed).permutation(list(by_passage)).tolist()
         return [group for n in order[held:] for group in by_passage[n]], [by_passage[n][0] for n in order[:held]]
 
+    def shares(self, stage: Stage | None = None) -> np.ndarray:
+        """How often an epoch shows each training query, or each window if the stage needs no queries."""
+        sources = [group.source for group in self.train] if stage and stage.needs_queries else self.sources
+        return np.array(self._recipe.shares(stage), float)[sources]
+
     def check(self, recipe: Recipe) -> None:
-        """Refuse a recipe whose losses this data cannot feed."""
+        """Refuse a recipe whose stages this data cannot feed."""
+        if any(len(recipe.shares(stage)) != len(recipe.data) for stage in recipe.stages):
+            sources = count(len(recipe.data), "source")
+            raise TildeError(f"a stage's 'shares' do not fit {sources} of data. Give one share for each.")
         if not self.train and any(stage.needs_queries for stage in recipe.stages):
             raise TildeError("the recipe's losses need queries, and the data has none. Give --input, or --qrels.")
         if not recipe.teachers and any("scores" in stage.losses for stage in recipe.stages):

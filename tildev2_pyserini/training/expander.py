@@ -18,6 +18,7 @@ from .recipe import ExpanderModel, Recipe, Stage
 from .teachers import Teachers
 
 _SAMPLE = 1024  # windows, to set the scale of the targets and the length of expansions
+_QUERY_FACTOR = 10  # a query has a tenth of a passage's tokens
 
 
 class ExpanderTask:
@@ -35,7 +36,7 @@ class ExpanderTask:
         self._network, self._data, self._teachers, self._top_m = network, data, teachers, recipe.top_m
         self._counted = torch.ones(len(data.vocabulary.tokens), device=network.device)
         self._counted[list(data.vocabulary.stop_ids)] = 0
-        odds = np.array(data.shares) + 1e-9
+        odds = data.shares() + 1e-9
         self._sample = np.random.default_rng(recipe.seed).choice(len(odds), _SAMPLE, p=odds / odds.sum()).tolist()
 
         self._features: Tensor | None = None
@@ -45,7 +46,9 @@ class ExpanderTask:
             self._features = summaries(network.bert, rows, hardware, cache)[0].to(network.device)
         if teachers:
             # A place in the expansion is worth its weight times the chance that a query has the token.
-            self._worth = (teachers.holders + 3) ** recipe.expander.commonness
+            asked = torch.tensor([token for group in data.train for token in group.query], dtype=torch.long)
+            frequency = teachers.holders + _QUERY_FACTOR * asked.bincount(minlength=len(teachers.holders))
+            self._worth = (frequency + 3) ** recipe.expander.commonness
             middle = min(recipe.top_m // 4 + 1, len(self._worth))
             self._worth /= (teachers(self._sample) * self._worth).topk(middle).values[:, -1].mean().clamp(min=0.1)
             if network.is_new:
@@ -64,7 +67,7 @@ class ExpanderTask:
     def _targets(self, windows: list[int]) -> Tensor:
         """The teachers' weights as probabilities: a half for a token that would be in the middle of an expansion."""
         assert self._teachers
-        odds = self._teachers(windows).mul_(self._worth).pow_(2).square_()
+        odds = self._teachers(windows).mul_(self._worth).square_().square_()
         return odds.div_(odds + 1).to(self.network.device)
 
     def _present(self, texts: Sequence[Ids]) -> Tensor:
@@ -94,6 +97,21 @@ class ExpanderTask:
     def _best_window(self, group: Group, passage: int) -> int:
         words = set(group.query) - self._data.vocabulary.stop_ids
         return max(self._data.spans[passage], key=lambda n: len(words.intersection(self._data.windows[n].tolist())))
+
+    @torch.no_grad()
+    def expansions(self, windows: list[int]) -> list[np.ndarray]:
+        """Algorithm 1, as the saved model does it. A frozen backbone need not run again for it."""
+        self.network.eval()
+        stop_ids, found = sorted(self._data.vocabulary.expansion_stop_ids), []
+        for start in range(0, len(windows), 128):
+            block = windows[start : start + 128]
+            logits, dropped = self._logits(self.network, block), self._present([self._data.windows[n] for n in block])
+            dropped[:, stop_ids] = 1
+            if self._network.stop_logits is not None:
+                logits[:, stop_ids] = self._network.stop_logits
+            likeliest = logits.topk(min(self._top_m, logits.shape[1])).indices
+            found += [ids[row[ids] == 0].int().cpu().numpy() for ids, row in zip(likeliest, dropped, strict=True)]
+        return found
 
     @torch.no_grad()
     def set_length(self, appended: int) -> None:

@@ -19,7 +19,7 @@ _HEAD = "cls.predictions."
 
 class ExpanderNetwork(Network):
     def __init__(self, start: Checkpoint, settings: ExpanderModel, hardware: Hardware, cache: Path) -> None:
-        super().__init__(start, settings.rank, hardware.device)
+        super().__init__(start, settings.rank, hardware)
         self.words = start.tensors[EMBEDDINGS].to(self.device)
         size, width = len(self.words), self.width
         self.marks = (PASSAGE_MARK, QUERY_MARK)

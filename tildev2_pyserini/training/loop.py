@@ -65,10 +65,11 @@ def run_stage(
     task: Task, stage: Stage, data: Data, dropout: bool, seed: Sequence[int], accelerator: Accelerator, file: Path
 ) -> list[dict[str, float]]:
     """Train, or go on from `file`. The network is left at its best validated step. Returns the stage's history."""
-    shares = np.array([group.share for group in data.train] if stage.needs_queries else data.shares, float)
+    shares = data.shares(stage)
     if not shares.any():
         raise TildeError(f"{file.stem}: has nothing to train on. Give some of the data a share above 0.")
-    lengths = None if stage.needs_queries else np.array([len(window) for window in data.windows])
+    sizes = (len(window) + len(data.expansions.get(number, ())) for number, window in enumerate(data.windows))
+    lengths = None if stage.needs_queries else np.fromiter(sizes, int)
     rank, world = accelerator.process_index, accelerator.num_processes
     steps = stage.steps or int(np.ceil(stage.epochs * shares.sum() / (stage.batch_size * world)))
     warmup = int(stage.warmup * steps)

@@ -31,7 +31,9 @@ def add_negatives(data: Data, recipe: Recipe, folder: Path) -> None:
     needed = max((stage.negatives for stage in stages), default=0)
     epochs = sum(stage.steps * stage.batch_size / len(data.train) if stage.steps else stage.epochs for stage in stages)
     pool = needed * int(np.ceil(epochs))  # enough for new ones in each epoch
-    jobs += [(group, pool, True) for group in data.train if group.share and len(group.negatives) < needed]
+    sources = {number for stage in stages for number, share in enumerate(recipe.shares(stage)) if share}
+    shown = [group for group in data.train if group.source in sources]
+    jobs += [(group, pool, True) for group in shown if len(group.negatives) < needed]
     jobs = [(group, size, sampled) for group, size, sampled in jobs if len(group.negatives) < size]
 
     asked = [(group.text, group.positives, group.negatives, size, sampled) for group, size, sampled in jobs]
@@ -46,7 +48,7 @@ def add_negatives(data: Data, recipe: Recipe, folder: Path) -> None:
         group.negatives += negatives
     for group in data.held_out:
         del group.negatives[recipe.validation_negatives :]
-    if short := sum(len(group.negatives) < needed for group in data.train if group.share):
+    if short := sum(len(group.negatives) < needed for group in shown):
         log.warning(f"BM25 found fewer than {needed} negatives for {count(short, 'query', 'queries')}")
 
 

@@ -40,7 +40,7 @@ def pad(rows: Sequence[Ids]) -> tuple[Tensor, Tensor]:
     """Ids and their mask. Widths are rounded up, since each new shape costs the CPU a new kernel."""
     lengths = np.array([len(row) for row in rows])
     longest = lengths.max()
-    mask = np.arange(longest + -longest % 8 if longest > 8 else longest) < lengths[:, None]
+    mask = np.arange(longest + -longest % 16 if longest > 16 else longest) < lengths[:, None]
     ids = np.zeros(mask.shape, np.int64)
     ids[mask] = np.concatenate(rows)
     return torch.from_numpy(ids), torch.from_numpy(mask)

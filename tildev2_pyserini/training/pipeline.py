@@ -128,22 +128,30 @@ class _Run:
         if settings.appended:
             task.set_length(settings.appended)
         self._save(task, "expander", folder, f"{self.name}-expander" if self.recipe.weighter else self.name, None)
+        if settings.rank == 0 and self.recipe.weighter:
+            wanted = self._unexpanded()
+            self.data.expansions.update(zip(wanted, task.expansions(wanted), strict=True))
+
+    def _unexpanded(self) -> list[int]:
+        """The windows that the weighter will see and that have no expansion yet."""
+        data, stages = self.data, self.recipe.weighter.stages if self.recipe.weighter else []
+        seen = set(range(len(data.spans)))
+        if all(stage.needs_queries for stage in stages):
+            seen = {number for group in data.train + data.held_out for number in group.positives + group.negatives}
+        return [number for number in data.windows_of(sorted(seen))[0] if number not in data.expansions]
 
     def _train_weighter(self, settings: Model) -> None:
         data, recipe = self.data, self.recipe
         if self.expander:
-            groups = data.train + data.held_out
-            used = data.windows_of(list({number for group in groups for number in group.positives + group.negatives}))[
-                0
-            ]
-            wanted = used if all(stage.needs_queries for stage in settings.stages) else range(len(data.windows))
-            wanted = [number for number in wanted if number not in data.expansions]
             with self.accelerator.main_process_first():
+                wanted = self._unexpanded()
                 windows = [data.windows[number] for number in wanted]
-                expansions = expand_windows(self.expander, windows, recipe.top_m, self.hardware, self.cache)
-            data.expansions.update(zip(wanted, expansions, strict=True))
+                found = (
+                    expand_windows(self.expander, windows, recipe.top_m, self.hardware, self.cache) if wanted else []
+                )
+            data.expansions.update(zip(wanted, found, strict=True))
         torch.manual_seed(recipe.seed)
-        network = WeighterNetwork(self.starts["weighter"][0], settings.rank, self.hardware.device, self.teachers)
+        network = WeighterNetwork(self.starts["weighter"][0], settings.rank, self.hardware, self.teachers)
         task = WeighterTask(network.to(network.device), data, self.teachers, recipe.max_length)
         self._run_stages(task, "weighter", settings)
         expander = expand_path(recipe.expander) if isinstance(recipe.expander, str) else "expander"

@@ -28,6 +28,7 @@ class Source(_Table, kw_only=True):
     topics: str | None = None
     qrels: str | None = None
     share: _Amount = 1  # how often an epoch shows each of its passages or queries
+    mix: list[_Amount] | None = None  # a factor for each teacher, on these passages
 
     def __post_init__(self) -> None:
         given = tuple(path is not None for path in (self.examples, self.corpus, self.topics, self.qrels))
@@ -58,6 +59,7 @@ class Stage(_Table, kw_only=True):
     negatives: _Count = 7
     warmup: Annotated[float, Meta(ge=0, le=1)] = 0.1
     validations: _Count = 5
+    shares: list[_Amount] | None = None  # for each source, in place of its own
 
     @property
     def needs_queries(self) -> bool:
@@ -75,7 +77,7 @@ class Model(_Table, kw_only=True):
 
 class ExpanderModel(Model, kw_only=True):
     vocabulary_rank: _Positive = 64  # of the decoder's adapter
-    commonness: _Amount = 0  # the power of a token's passage count by which it is preferred, when distilling
+    commonness: _Amount = 0  # the power of a token's frequency by which it is preferred, when distilling
     appended: _Positive | None = None  # the mean length of an expansion at top_m
 
 
@@ -101,6 +103,8 @@ class Recipe(_Table, kw_only=True):
     def __post_init__(self) -> None:
         if not self.stages:
             raise ValueError("there is nothing to train: add [[weighter.stages]] or [[expander.stages]]")
+        if any(source.mix and len(source.mix) != len(self.teachers) for source in self.data):
+            raise ValueError("a 'mix' needs one factor for each teacher")
         if self.max_length < self.window + 2:
             raise ValueError("max_length must be at least window + 2")
         for model, name, foreign in (
@@ -112,6 +116,9 @@ class Recipe(_Table, kw_only=True):
                     raise ValueError(f"'{wrong[0]}' is no loss of the {name}")
                 if "weights" in stage.losses and not self.teachers:
                     raise ValueError("the loss 'weights' needs [[teachers]]")
+
+    def shares(self, stage: Stage | None = None) -> list[float]:
+        return stage.shares if stage and stage.shares else [source.share for source in self.data]
 
     @property
     def stages(self) -> list[Stage]:

@@ -61,6 +61,7 @@ class Teachers:
         self._to_stems = sparse.csr_array((np.ones(len(stems), np.float32), (np.arange(len(stems)), stems)))
         self.stem_idf = torch.from_numpy(_idf(self._counts @ self._to_stems)[stems])
         self.fingerprints: list[str] = []
+        self._mixes = torch.tensor([source.mix or [1.0] * len(recipe.teachers) for source in recipe.data])
         self._parts = []
         for teacher in recipe.teachers:
             factors = teacher.weight * (self.idf / 5) ** teacher.rarity * torch.from_numpy(counted)
@@ -68,9 +69,10 @@ class Teachers:
 
     def __call__(self, windows: Sequence[int]) -> Tensor:
         total = torch.zeros(len(windows), len(self.idf))
-        for weights, threshold, factors in self._parts:
-            own = weights(windows)[:, : len(factors)]
-            total.addcmul_(own.sub_(threshold).relu_() if threshold else own, factors)
+        mixes = self._mixes[[self._data.sources[window] for window in windows]]
+        for number, (weights, threshold, factors) in enumerate(self._parts):
+            own = weights(windows)[:, : len(factors)].sub_(threshold).relu_()
+            total.addcmul_(own.mul_(mixes[:, number, None]), factors)
         return total
 
     def _load(self, teacher: Teacher) -> Checkpoint:

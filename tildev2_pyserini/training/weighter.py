@@ -13,7 +13,7 @@ from ..models.windows import Window
 from . import losses
 from .backbone import Network
 from .data import Data, Group
-from .passes import Ids
+from .passes import Hardware, Ids
 from .recipe import Stage
 from .teachers import Teachers
 
@@ -39,8 +39,8 @@ class Postings(NamedTuple):
 
 
 class WeighterNetwork(Network):
-    def __init__(self, start: Checkpoint, rank: int | None, device: torch.device, teachers: Teachers | None) -> None:
-        super().__init__(start, rank, device)
+    def __init__(self, start: Checkpoint, rank: int | None, hardware: Hardware, teachers: Teachers | None) -> None:
+        super().__init__(start, rank, hardware)
         self.tok_proj = nn.Linear(self.width, 1)
         if "tok_proj.weight" in start.tensors:
             self.tok_proj.weight.data.copy_(start.tensor("tok_proj.weight", 1, self.width))
@@ -91,7 +91,7 @@ class WeighterTask:
         windows, owners = self._data.windows_of(passages) if groups else (items, [])
         student, found = self._weigh(model, windows), {}
         if self._teachers:
-            targets = self._teachers(windows)[student.owners.cpu(), student.tokens.cpu()].to(student.weights)
+            targets = self._teachers(windows).to(student.weights)[student.owners, student.tokens]
             found["weights"] = losses.weight_error(student.weights, targets)
         if not groups:
             return found
