@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 from tildev2_pyserini.background import usable_cores
@@ -17,13 +18,18 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--threads", type=int, default=usable_cores())
     parser.add_argument("--work", type=Path, default=Path("build/benchmarks"), help="keeps the inputs between runs")
+    parser.add_argument("--no-stock-indexing", action="store_true", help="leave out the slowest baseline")
     arguments = parser.parse_args()
     if set(arguments.jobs) - set(JOBS) or arguments.passages % 10_000:
         parser.error(f"the jobs are {', '.join(JOBS)}, and --passages is a multiple of 10,000")
     from . import indexing, reranking, retrieval
 
     arguments.work.mkdir(parents=True, exist_ok=True)
-    runs = {"indexing": indexing.run, "retrieval": retrieval.run, "reranking": reranking.run}
+    runs = {
+        "indexing": partial(indexing.run, with_stock=not arguments.no_stock_indexing),
+        "retrieval": retrieval.run,
+        "reranking": reranking.run,
+    }
     for job in arguments.jobs or JOBS:
         if job != "encoding":
             run = runs.get(job, reranking.run_at_ms_marco_size)

@@ -19,7 +19,7 @@ def _command(*words: object) -> Round:
     return one_round
 
 
-def run(work: Path, passages: int, threads: int, rounds: int) -> None:
+def run(work: Path, passages: int, threads: int, rounds: int, with_stock: bool) -> None:
     vectors = synthetic.vector_folder(work, passages)
     stock = [java_home() / "bin" / "java", "-cp", anserini_jar(), "io.anserini.index.IndexCollection"]
     stock += ["-collection", "JsonVectorCollection", "-impact", "-pretokenized", "-optimize", "-threads", threads]
@@ -28,4 +28,6 @@ def run(work: Path, passages: int, threads: int, rounds: int) -> None:
         "stock IndexCollection": partial(_command, *stock, "-input", vectors, "-index", work / "built-by-stock"),
         "tildev2 index": partial(_command, *ours, "--input", vectors, "--index", work / "built-by-us"),
     }
+    if not with_stock:
+        del contenders["stock IndexCollection"]
     report(f"Index {passages:,} vectors, {threads} threads", race(contenders, rounds, warm_up=0), "s")
