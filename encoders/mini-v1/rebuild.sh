@@ -24,4 +24,7 @@ if [ ! -f "$MINI_V1_FILES/fetched" ]; then
     rm -r "$MINI_V1_FILES/wheel"
     touch "$MINI_V1_FILES/fetched"
 fi
+# Keep oneDNN's kernels for every batch shape, and keep freed memory: page faults slow a CPU run down.
+export ONEDNN_PRIMITIVE_CACHE_CAPACITY=8192 LRU_CACHE_CAPACITY=8192
+export MALLOC_TRIM_THRESHOLD_=8000000000 MALLOC_MMAP_THRESHOLD_=4000000000 MALLOC_TOP_PAD_=268435456
 exec "$python" -m tildev2_pyserini.train --recipe "$here/recipe.toml" --output "$output" "$@"
