@@ -91,6 +91,11 @@ def test_a_changed_input_model_or_setting_is_noticed(weighter, tildev2, tmp_path
     assert "the input" in tildev2(*words, fails=True)
     tildev2(*words, "--overwrite")
     assert list(read_jsonl(tmp_path / "e" / "vectors")[0]["vector"]) == ["stone"]
+    config = (model / "config.json").read_text()
+    (model / "config.json").write_text(config.replace('"num_attention_heads": 2', '"num_attention_heads": 1'))
+    assert "encoder (" in tildev2(*words, fails=True)
+    (model / "config.json").write_text(config.replace('"hidden_size"', '"width"'))
+    assert "lacks hidden_size" in tildev2(*words, fails=True)
     type(weighter)(model, seed=99)
     assert "encoder (" in tildev2(*words, fails=True)
 

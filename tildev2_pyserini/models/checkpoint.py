@@ -18,6 +18,8 @@ from .vocabulary import Vocabulary
 Tensors = dict[str, torch.Tensor]
 _UNICOIL_PREFIX = "coil_encoder."
 _BERT_VOCABULARY_SIZE = 30522
+_BERT_SIZES = ("vocab_size", "hidden_size", "intermediate_size", "num_hidden_layers", "num_attention_heads")
+_SHAPING = (*_BERT_SIZES, "hidden_act", "layer_norm_eps")  # the same tensors give other weights if one changes
 
 
 @dataclass
@@ -50,9 +52,13 @@ class Checkpoint:
 
 def read_config(folder: Path) -> dict[str, Any]:
     try:
-        return dict(json.loads((folder / "config.json").read_bytes()))
+        config = dict(json.loads((folder / "config.json").read_bytes()))
     except (FileNotFoundError, ValueError, TypeError) as error:
         raise TildeError(f"{folder / 'config.json'}: missing or not JSON. Name the folder of a checkpoint.") from error
+    for key in _BERT_SIZES if config.get("model_type", "bert") == "bert" else ():
+        if not isinstance(config.get(key), int):
+            raise TildeError(f"{folder / 'config.json'}: lacks {key}. Use the one that was saved with the model.")
+    return config
 
 
 def read_tensors(path: Path) -> Tensors:
@@ -104,7 +110,8 @@ def load_checkpoint(
     vocabulary = _vocabulary(base, config, fallback)
     if card.kind == "unicoil":
         vocabulary = vocabulary.without_stop_ids()
-    fingerprint = hashlib.sha256(" ".join([*digests, vocabulary.fingerprint]).encode()).hexdigest()
+    shape = json.dumps([config.get(key) for key in _SHAPING])
+    fingerprint = hashlib.sha256(" ".join([*digests, vocabulary.fingerprint, shape]).encode()).hexdigest()
     return Checkpoint(card, folder, config, tensors, vocabulary, fingerprint)
 
 
