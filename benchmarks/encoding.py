@@ -40,7 +40,7 @@ def _matrix_peak(precision: str, threads: int) -> float:
         torch.randn(1024, 768).to(DTYPES[precision]),
     )
     seconds = []
-    for _ in range(300):
+    for _ in range(100):
         started = time.perf_counter()
         layer(rows)
         seconds.append(time.perf_counter() - started)
@@ -69,7 +69,7 @@ def _operations(corpus: Path, options: ModelOptions) -> tuple[float, str]:
 
 
 def run(work: Path, data: Path, threads: int, rounds: int) -> None:
-    passages = random.Random(0).sample(list(read_corpus(data / "dl19" / "corpus.tsv")), 2048)
+    passages = random.Random(0).sample(list(read_corpus(data / "dl19" / "corpus.tsv")), 1024)
     texts, base = [passage.text for passage in passages], plain_models.write_checkpoints(work / "bert-base")
 
     def sample(size: int) -> Path:
@@ -78,13 +78,13 @@ def run(work: Path, data: Path, threads: int, rounds: int) -> None:
 
     contenders: dict[str, Contender] = {
         "BERT-base, the authors' method": partial(plain_models.authors, base, texts[:64], threads),
-        "BERT-base, ONNX Runtime int8": partial(plain_models.onnx_int8, base, texts[:128], threads),
+        "BERT-base, ONNX Runtime int8": partial(plain_models.onnx_int8, base, texts[:64], threads),
     }
-    models = {"BERT-base": (str(base / "weighter"), str(base / "expander"), 256), "mini-v1": ("mini-v1", None, 2048)}
+    models = {"BERT-base": (str(base / "weighter"), str(base / "expander"), 160), "mini-v1": ("mini-v1", None, 1024)}
     work_of = {}
     for model, (encoder, expander, size) in models.items():
         options = partial(ModelOptions, encoder=encoder, expander=expander, device="cpu", threads=threads)
-        operations, automatic = _operations(sample(size // 2), options())
+        operations, automatic = _operations(sample(size // 4), options())
         for precision in ("fp32", "bf16", "int8"):
             name = f"{model}, {precision}{' (auto)' if precision == automatic else ''}"
             contenders[name] = partial(

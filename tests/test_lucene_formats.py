@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import tildev2_pyserini
+from tildev2_pyserini.models.checkpoint import load_checkpoint
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 
@@ -23,3 +24,8 @@ def test_a_format_1_index_and_encoded_corpus(tildev2, tmp_path, rebuilt):
         assert [hit.docid for hit in hits] == [docid for docid, _ in expected]
         assert [hit.score for hit in hits] == pytest.approx([score for _, score in expected])
     assert "A ferry crosses the river at dawn." in searcher.doc("7").raw()
+
+
+def test_the_default_encoders_name_keeps_its_weights():
+    fingerprints = [load_checkpoint("mini-v1", kind).fingerprint[:16] for kind in ("tildev2", "tilde")]
+    assert fingerprints == ["269fa1fe5750e6c4", "ec3631392a12ab8a"]
