@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-EXTRAS ?= offline,dev,hdf5,ir_datasets,plot,ray
+EXTRAS ?= offline,dev,hdf5,irds,plot,ray
 BIN := $(VENV)/bin
 JDK ?= $(JAVA_HOME)
 LUCENE := tildev2_pyserini/lucene

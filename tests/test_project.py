@@ -91,7 +91,8 @@ def test_the_examples_run(tildev2, tmp_path, monkeypatch, capfd):
                     words.append("--overwrite")
                 printed += tildev2(*words).out
             if language == "python":
-                exec(code, namespace)
+                # A JVM that started in another folder would not find it for stock Pyserini.
+                exec(code.replace('LuceneImpactSearcher("', f'LuceneImpactSearcher("{tmp_path}/'), namespace)
                 printed += capfd.readouterr().out
     assert printed.startswith("1\tsky\t") and "Hit(docid='sky'" in printed
     assert samples.read_trec(tmp_path / "reranked.txt")["1"][0][0] == "sky"

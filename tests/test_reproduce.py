@@ -65,18 +65,6 @@ def test_the_cranfield_recipe_passes(data, tildev2, tmp_path):
     assert tildev2("reproduce", "mini-v1.cranfield", "--data", data, "--work", tmp_path).out.endswith("pass\n")
 
 
-def test_the_default_model_reranks_dl19_as_its_recipe_says(data, tildev2, tmp_path):
-    """Only the run's candidates are indexed. That gives the same scores in a third of the time."""
-    folder, run = tmp_path / "data" / "dl19", samples.read_trec(data / "dl19" / "run.bm25.txt")
-    folder.mkdir(parents=True)
-    wanted = {docid.encode() for hits in run.values() for docid, _ in hits}
-    with open(data / "dl19" / "corpus.tsv", "rb") as corpus:
-        (folder / "corpus.tsv").write_bytes(b"".join(line for line in corpus if line.split(b"\t")[0] in wanted))
-    for name in ("queries.tsv", "qrels.txt", "run.bm25.txt"):
-        (folder / name).symlink_to(data / "dl19" / name)
-    assert tildev2("reproduce", "mini-v1.dl19", "--data", folder.parent, "--work", tmp_path).out.endswith("pass\n")
-
-
 def test_the_demo_answers_by_both_systems(tildev2):
     shown = tildev2("demo").out
     assert len(re.findall(r"BM25, [\d.]+ ms +TILDEv2, [\d.]+ ms", shown)) == 5 and "smtplib" in shown

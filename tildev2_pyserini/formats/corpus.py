@@ -122,9 +122,9 @@ def _read_dataset(name: str, schema: Schema) -> Iterator[Passage]:
     if not _DATASET_ID.fullmatch(name):
         raise TildeError(f"{missing}.")
     if not importlib.util.find_spec("ir_datasets"):
-        raise TildeError(f"{missing}; for an ir_datasets id, install the 'ir_datasets' extra.")
+        raise TildeError(f"{missing}; for an ir_datasets id, install the 'irds' extra.")
     try:
-        dataset = import_extra("ir_datasets", "ir_datasets").load(name)
+        dataset = import_extra("ir_datasets", "irds").load(name)
     except KeyError:
         raise TildeError(f"{missing}; it is not an ir_datasets id either.") from None
     if not dataset.has_docs():

@@ -7,7 +7,7 @@ import secrets
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -57,14 +57,18 @@ def connected(address: str | None, workers: int | None) -> Iterator[StartEngine]
         raise TildeError(
             f"Ray at {address or 'this machine'} is not to be had ({error}). Check --ray-address."
         ) from error
+    stdout = os.dup(1)
+    os.dup2(2, 1)  # Ray tells of a dead worker on stdout
     try:
-        with redirect_stdout(sys.stderr):  # where Ray tells of a dead worker
-            yield partial(RayEngine, ray, workers)
+        yield partial(RayEngine, ray, workers)
     except ray.exceptions.RayError as error:
         cause = str(error).strip().rpartition("\n")[2]
         raise TildeError(f"Ray gave up ({cause}). Run the same command again to go on.") from error
     finally:
         ray.shutdown()
+        sys.stdout.flush()
+        os.dup2(stdout, 1)
+        os.close(stdout)
 
 
 class RayEngine:

@@ -48,7 +48,7 @@ def faiss_searcher(folder: Path, encoder: str | None, encoder_class: str, poolin
     with _failing_as(f"{encoder}: Pyserini could not load it", "Check --encoder and --encoder-class."):
         model = classes[encoder_class](encoder, pooling=pooling, l2_norm=l2_norm)
     with _failing_as(f"{folder}: Pyserini could not search it", "Check that it is whole, and of this encoder."):
-        searcher = pyserini("search.faiss").FaissSearcher(str(folder), model)
+        searcher = pyserini("search.faiss").FaissSearcher(str(folder.absolute()), model)
         searcher.search("a trial", 1)
     return searcher
 
@@ -62,8 +62,8 @@ def lucene_searcher(folder: Path, query_encoder: Any, k1: float, b: float) -> An
     lucene = pyserini("search.lucene")
     with java_errors(folder):
         if holds_impacts:
-            return lucene.LuceneImpactSearcher(str(folder), query_encoder, min_idf=-1)
-        searcher = lucene.LuceneSearcher(str(folder))
+            return lucene.LuceneImpactSearcher(str(folder.absolute()), query_encoder, min_idf=-1)
+        searcher = lucene.LuceneSearcher(str(folder.absolute()))
         searcher.set_bm25(k1, b)
     return searcher
 

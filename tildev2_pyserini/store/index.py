@@ -22,6 +22,7 @@ class Index:
     """The parts that need no Java. What is mapped stays valid when a new commit replaces the folder."""
 
     def __init__(self, folder: Path) -> None:
+        folder = folder.absolute()  # Java keeps the working folder that it started in
         self.folder, self.store_folder, self.bm25_folder = folder, folder / STORE, folder / BM25
         self.manifest = Manifest.load(folder)
         self.manifest.check_files(folder)
