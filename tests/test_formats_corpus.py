@@ -252,7 +252,7 @@ def test_an_ir_datasets_id(tmp_path, monkeypatch):
 
 def test_a_missing_corpus_mentions_the_extra_only_if_it_could_be_an_id(monkeypatch):
     monkeypatch.setitem(sys.modules, "ir_datasets", None)
-    with pytest.raises(TildeError, match="install the 'ir_datasets' extra"):
+    with pytest.raises(TildeError, match="install the 'irds' extra"):
         pairs("ours/absent")
     with pytest.raises(TildeError, match=r"no such file or folder\. Check the path\.$"):
         pairs("ours/absent.tsv")
