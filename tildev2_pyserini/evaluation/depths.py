@@ -61,6 +61,6 @@ def plot(rows: Sequence[Row], metric: str, path: Path) -> None:
         axes.set_xscale("symlog", linthresh=1)  # a run file's first stage takes no time
     axes.margins(0.1)
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     with atomic_write(path) as file:
         figure.savefig(file, format=path.suffix[1:], dpi=130)
