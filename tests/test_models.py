@@ -17,6 +17,7 @@ from tildev2_pyserini.indexing.encoder import PassageEncoder
 from tildev2_pyserini.indexing.options import ModelOptions
 from tildev2_pyserini.models.cards import Card, named_cards
 from tildev2_pyserini.models.checkpoint import load_checkpoint
+from tildev2_pyserini.models.int8.bert import runs_here
 from tildev2_pyserini.models.padded_model import PaddedModel
 from tildev2_pyserini.models.runner import Runner
 from tildev2_pyserini.models.vocabulary import Vocabulary
@@ -24,8 +25,7 @@ from tildev2_pyserini.models.vocabulary import Vocabulary
 VOCABULARY = Vocabulary.load(BACKBONE)
 LONG = " ".join(samples.passages(25, seed=3).values()) + " zebra"
 TEXTS = [*samples.passages(12).values(), LONG, "the of and", "a literal [SEP] and [CLS]"]
-X86 = os.uname().machine == "x86_64"
-PRECISIONS = ["fp32", "bf16", *(["int8"] if X86 else [])]
+PRECISIONS = ["fp32", "bf16", *(["int8"] if runs_here() else [])]
 
 
 def encode(texts, **options):
@@ -75,8 +75,8 @@ def test_a_passage_gets_the_same_weights_in_any_company(precision):
 @pytest.mark.parametrize(("precision", "error"), [("fp32", 1e-5), ("fp16", 0.005), ("bf16", 0.03), ("int8", 0.08)])
 @pytest.mark.parametrize("first_only", [False, True])
 def test_the_packed_pass_agrees_with_transformers_on_a_real_model(precision, error, first_only):
-    if precision == "int8" and not X86:
-        pytest.skip("int8 needs an x86 CPU")
+    if precision == "int8" and not runs_here():
+        pytest.skip("int8 needs an x86 CPU with AVX2")
     checkpoint = load_checkpoint(str(BACKBONE), "tildev2")
     batch = [[101, *ids[:150], SEP] for ids in VOCABULARY.encode(TEXTS[-6:])]
     with torch.no_grad():

@@ -1,9 +1,19 @@
-"""Compiled loops, for the few places where NumPy is too slow."""
+"""Compiled loops, for the few places where NumPy is too slow, and the means to write single instructions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils
+
+# Its callers leave out the first parameter, which mypy would ask for.
+intrinsic: Any = extending.intrinsic
+# For functions that only compiled ones call, and that allocate nothing: they need not count references to arrays.
+_INNER: Any = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+unmanaged: Any = numba.njit(**_INNER)
+inlined: Any = numba.njit(forceinline=True, **_INNER)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -12,3 +22,37 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:  # neither the package nor the home folder is writable
         return numba.njit(nogil=True)(function)
+
+
+def address(context: Any, builder: Any, kinds: Sequence[Any], arguments: Sequence[Any], pointee: Any) -> Any:
+    """Of `array[index]`, which are the first two arguments of an intrinsic."""
+    array, index = context.make_array(kinds[0])(context, builder, arguments[0]), arguments[1]
+    indices = cgutils.unpack_tuple(builder, index) if isinstance(kinds[1], numba.types.BaseTuple) else [index]
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kinds[0], array, indices), pointee.as_pointer())
+
+
+def spread(builder: Any, value: Any, lanes: int) -> Any:
+    """A vector with the value in each lane."""
+    first = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes)(None))
+
+
+def call(builder: Any, name: str, result: Any, *arguments: Any, fastmath: Sequence[str] = ()) -> Any:
+    """Call one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments, fastmath=fastmath)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to fetch `array[at]`, which need not exist. The second-level cache can wait for the most lines at once."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start, integer = address(context, builder, signature.args, arguments, ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [start.type, integer, integer, integer])
+        read, second_level, data = integer(0), integer(2), integer(1)
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [start.type], kind), [start, read, second_level, data]
+        )
+
+    return numba.types.void(array, numba.types.int64), generate

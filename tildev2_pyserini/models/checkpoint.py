@@ -45,6 +45,10 @@ class Checkpoint:
         return self.tensors[name]
 
     @property
+    def width(self) -> int:
+        return self.config.get("hidden_size") or self.config["dim"]  # as DistilBERT calls it
+
+    @property
     def own_expander(self) -> str | None:
         """The card's expander, in the form that `load_checkpoint` takes."""
         return own_expander(self.card, self.folder)

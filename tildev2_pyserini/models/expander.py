@@ -20,7 +20,7 @@ class Expander:
     ) -> None:
         self.card, self.vocabulary = checkpoint.card, checkpoint.vocabulary
         self.runner = Runner(checkpoint, device, precision, threads)
-        size, width = checkpoint.config["vocab_size"], checkpoint.config.get("hidden_size") or checkpoint.config["dim"]
+        size, width = checkpoint.config["vocab_size"], checkpoint.width
 
         def head(name: str, *shape: int) -> torch.Tensor:
             return checkpoint.tensor(name, *shape).to(self.runner.device)

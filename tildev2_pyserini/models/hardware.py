@@ -4,12 +4,11 @@ import torch
 
 from ..errors import TildeError
 
-DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16, "int8": torch.float32}
+DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 
 
-def cpu_has(feature: str) -> bool:
-    """Whether oneDNN can use 'amx_tile', 'avx512_bf16' or 'vnni' here."""
-    supported = getattr(torch.cpu, f"_is_{feature}_supported", None)
+def cpu_has_bf16() -> bool:
+    supported = getattr(torch.cpu, "_is_avx512_bf16_supported", None)
     return bool(supported and supported() and torch.backends.mkldnn.is_available())
 
 
@@ -25,12 +24,9 @@ def choose_device(name: str | None) -> torch.device:
 def choose_precision(name: str, device: torch.device, int8_possible: bool) -> str:
     """Resolve 'auto' from the hardware alone, so that a job that goes on later makes the same choice."""
     if name == "int8" and not int8_possible:
-        raise TildeError("--precision int8 needs a BERT model on an x86 CPU. Use --precision auto.")
+        raise TildeError("--precision int8 needs a BERT model on an x86 CPU with AVX2. Use --precision auto.")
     if name != "auto":
         return name
     if device.type != "cpu":
         return "fp16"
-    # With AMX, quantizing the activations costs more than the faster products save.
-    if int8_possible and cpu_has("vnni") and not cpu_has("amx_tile"):
-        return "int8"
-    return "bf16" if cpu_has("avx512_bf16") else "fp32"
+    return "int8" if int8_possible else "bf16" if cpu_has_bf16() else "fp32"

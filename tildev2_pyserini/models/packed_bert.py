@@ -24,6 +24,18 @@ def is_plain_bert(config: dict[str, Any]) -> bool:
     return all(config.get(key, value) == value for key, value in expected.items())
 
 
+def fill_batches(lengths: Sequence[int], rows: int, most: int) -> Iterator[list[int]]:
+    """Fill each batch with the longest sequences that still fit into `rows`, and with no more than `most`."""
+    waiting = sorted(range(len(lengths)), key=lengths.__getitem__)
+    while waiting:
+        batch = [waiting.pop()]
+        room = rows - lengths[batch[0]]
+        while len(batch) < most and (fitting := bisect_right(waiting, room, key=lengths.__getitem__)):
+            batch.append(waiting.pop(fitting - 1))
+            room -= lengths[batch[-1]]
+        yield batch
+
+
 def _filled(rows: torch.Tensor, size: int) -> torch.Tensor:
     return functional.pad(rows, (0, 0, 0, -len(rows) % size))
 
@@ -92,15 +104,7 @@ class PackedBert:
 
     @staticmethod
     def batches(lengths: Sequence[int]) -> Iterator[list[int]]:
-        """Fill each batch with the longest sequences that still fit."""
-        waiting = sorted(range(len(lengths)), key=lengths.__getitem__)
-        while waiting:
-            batch = [waiting.pop()]
-            room = _ROWS - lengths[batch[0]]
-            while len(batch) < _SEQUENCES and (fitting := bisect_right(waiting, room, key=lengths.__getitem__)):
-                batch.append(waiting.pop(fitting - 1))
-                room -= lengths[batch[-1]]
-            yield batch
+        return fill_batches(lengths, _ROWS, _SEQUENCES)
 
     def __call__(self, batch: Sequence[list[int]], first_only: bool) -> torch.Tensor:
         """The last hidden state of each token in turn, or of each sequence's first token."""

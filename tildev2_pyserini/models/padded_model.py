@@ -3,29 +3,37 @@
 from collections.abc import Iterator, Sequence
 
 import torch
+from torch import nn
 from torch.nn.utils.rnn import pad_sequence
-from transformers import AutoConfig, AutoModel
+from transformers import AutoConfig, AutoModel, AutoModelForMaskedLM
 
 from ..errors import TildeError
 from .checkpoint import Checkpoint
 from .hardware import DTYPES
 
 
+def build(checkpoint: Checkpoint, language_model: bool = False, attention: str | None = None) -> nn.Module:
+    """The checkpoint as a transformers model, in evaluation mode."""
+    try:
+        config = AutoConfig.for_model(**{"model_type": "bert", **checkpoint.config, "is_decoder": False})
+        kind = AutoModelForMaskedLM if language_model else AutoModel
+        model = kind.from_config(config, dtype=torch.float32, attn_implementation=attention, trust_remote_code=False)
+    except ValueError as error:
+        raise TildeError(f"{checkpoint.folder}: transformers lacks its architecture. Use a BERT-like one.") from error
+    if hasattr(model, "pooler"):
+        model.pooler = None
+    for name, parameter in model.named_parameters():  # which lists a tied tensor once
+        stored = (
+            f"bert.{name}" if model is model.base_model else name.replace(f"{model.base_model_prefix}.", "bert.", 1)
+        )
+        parameter.data.copy_(checkpoint.tensor(stored, *parameter.shape))
+    return model.eval()
+
+
 class PaddedModel:
     def __init__(self, checkpoint: Checkpoint, device: torch.device, precision: str) -> None:
-        try:
-            config = AutoConfig.for_model(**{"model_type": "bert", **checkpoint.config, "is_decoder": False})
-            self.model = AutoModel.from_config(config, trust_remote_code=False)
-        except ValueError as error:
-            raise TildeError(
-                f"{checkpoint.folder}: transformers lacks its architecture. Use a BERT-like one."
-            ) from error
-        if hasattr(self.model, "pooler"):
-            self.model.pooler = None
-        wanted = self.model.state_dict()
-        self.model.load_state_dict({name: checkpoint.tensor(f"bert.{name}", *wanted[name].shape) for name in wanted})
-        self.model.to(device, DTYPES[precision]).eval()
-        self.device, self.pad_id = device, config.pad_token_id or 0
+        self.model = build(checkpoint).to(device, DTYPES[precision])
+        self.device, self.pad_id = device, checkpoint.config.get("pad_token_id") or 0
 
     def batches(self, lengths: Sequence[int]) -> Iterator[list[int]]:
         """Sequences of like length together, so that little is padding."""

@@ -1,6 +1,5 @@
 """Runs a backbone over many sequences: sorted by length, in batches, one batch to a core."""
 
-import platform
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
@@ -10,6 +9,7 @@ import torch
 from ..errors import TildeError
 from .checkpoint import Checkpoint
 from .hardware import choose_device, choose_precision
+from .int8.bert import Int8Bert, runs_here
 from .packed_bert import PackedBert, is_plain_bert
 
 if TYPE_CHECKING:
@@ -23,12 +23,13 @@ class Runner:
     def __init__(self, checkpoint: Checkpoint, device: str | None, precision: str, threads: int | None) -> None:
         self.device = choose_device(device)
         packed = self.device.type == "cpu" and is_plain_bert(checkpoint.config)
-        onednn = platform.machine().lower() in ("x86_64", "amd64") and torch.backends.mkldnn.is_available()
-        self.precision = choose_precision(precision, self.device, int8_possible=packed and onednn)
+        self.precision = choose_precision(precision, self.device, int8_possible=packed and runs_here())
         self._folder = checkpoint.folder
         self._longest = checkpoint.config.get("max_position_embeddings", 512)
-        self._model: PackedBert | PaddedModel
-        if packed:
+        self._model: Int8Bert | PackedBert | PaddedModel
+        if self.precision == "int8":
+            self._model = Int8Bert(checkpoint)
+        elif packed:
             self._model = PackedBert(checkpoint, self.precision)
         else:
             from . import padded_model  # transformers takes seconds to import

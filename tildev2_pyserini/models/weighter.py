@@ -24,8 +24,7 @@ class Weighter:
     ) -> None:
         self.card, self.vocabulary = checkpoint.card, checkpoint.vocabulary
         self.runner = Runner(checkpoint, device, precision, threads)
-        width = checkpoint.config.get("hidden_size") or checkpoint.config["dim"]
-        self._projection = checkpoint.tensor("tok_proj.weight", 1, width).to(self.runner.device)
+        self._projection = checkpoint.tensor("tok_proj.weight", 1, checkpoint.width).to(self.runner.device)
         self._bias = checkpoint.tensor("tok_proj.bias", 1).to(self.runner.device)
         self._is_stop = np.zeros(len(self.vocabulary.tokens), bool)
         self._is_stop[list(self.vocabulary.stop_ids)] = True

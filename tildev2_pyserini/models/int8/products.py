@@ -1,0 +1,133 @@
+"""Matrix products in blocks of 32 x 32, with AMX, AVX-512 or AVX2.
+
+Both factors are 32-bit words along the summed axis. For an int32 result a word holds four bytes, unsigned on the left
+and signed on the right. For a float32 result it holds two bfloat16. The right factor is stored as panels x words x 32.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils, codegen
+
+from ...jit import address, call, inlined, intrinsic, spread
+
+BLOCK = 32
+STEP = 16  # words: the summed axis is a multiple of it
+
+_ASKED_FOR = config.CPU_FEATURES  # type: ignore[attr-defined]
+_TARGET = (codegen.get_host_cpu_features() if _ASKED_FOR is None else _ASKED_FOR).split(",")  # Numba's own choice
+HAS_AVX2 = "+avx2" in _TARGET
+HAS_AMX = "+amx-int8" in _TARGET and "+amx-bf16" in _TARGET
+_HAS_VNNI = "+avx512vnni" in _TARGET or "+avxvnni" in _TARGET
+LARGEST_WEIGHT = 127 if _HAS_VNNI else 63  # without VNNI, pairs of products saturate at 16 bits
+_WIDTH, _ROWS_AT_ONCE = (16, 8) if "+avx512bw" in _TARGET else (8, 2)  # the sums take half of the registers
+
+_BYTE, _SHORT, _WORD, _LONG, _VOID = ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.IntType(64), ir.VoidType()
+_WORDS, _FLOATS = ir.VectorType(_WORD, _WIDTH), ir.VectorType(ir.FloatType(), _WIDTH)
+Matrix = tuple[Any, Any]  # where it starts, and the bytes from one row to the next
+
+
+def _at(builder: Any, matrix: Matrix, row: Any, word: Any, kind: Any = _BYTE) -> Any:
+    row, word = (_LONG(number) if isinstance(number, int) else number for number in (row, word))
+    offset = builder.add(builder.mul(row, matrix[1]), builder.mul(word, _LONG(4)))
+    return builder.bitcast(builder.gep(matrix[0], [offset]), kind.as_pointer())
+
+
+def _with_tiles(builder: Any, left: Matrix, right: Matrix, out: Matrix, words: Any, integers: bool) -> None:
+    quarters = list(enumerate(itertools.product((0, 1), repeat=2)))
+    for tile, _ in quarters:
+        call(builder, "llvm.x86.tilezero", _VOID, _BYTE(tile))
+    with cgutils.for_range_slice(builder, _LONG(0), words, _LONG(STEP)) as (word, _):
+        for tile, (row, column) in quarters:
+            if column == 0:
+                call(
+                    builder, "llvm.x86.tileloadd64", _VOID, _BYTE(4 + row), _at(builder, left, 16 * row, word), left[1]
+                )
+            if row == 0:
+                start = _at(builder, right, word, 16 * column)
+                call(builder, "llvm.x86.tileloaddt164", _VOID, _BYTE(6 + column), start, right[1])
+            name = "llvm.x86.tdpbusd" if integers else "llvm.x86.tdpbf16ps"
+            call(builder, name, _VOID, _BYTE(tile), _BYTE(4 + row), _BYTE(6 + column))
+    for tile, (row, column) in quarters:
+        call(builder, "llvm.x86.tilestored64", _VOID, _BYTE(tile), _at(builder, out, 16 * row, 16 * column), out[1])
+
+
+def _add_bytes(builder: Any, sums: Any, left: Any, right: Any) -> Any:
+    if _HAS_VNNI:
+        return call(builder, f"llvm.x86.avx512.vpdpbusd.{32 * _WIDTH}", _WORDS, sums, left, right)
+    first, second = (
+        ("avx512.pmaddubs.w.512", "avx512.pmaddw.d.512") if _WIDTH == 16 else ("avx2.pmadd.ub.sw", "avx2.pmadd.wd")
+    )
+    shorts, factors = (
+        ir.VectorType(_SHORT, 2 * _WIDTH),
+        (builder.bitcast(v, ir.VectorType(_BYTE, 4 * _WIDTH)) for v in (left, right)),
+    )
+    pairs = call(builder, f"llvm.x86.{first}", shorts, *factors)
+    return builder.add(sums, call(builder, f"llvm.x86.{second}", _WORDS, pairs, shorts(1)))
+
+
+def _add_bfloats(builder: Any, sums: Any, left: Any, right: Any) -> Any:
+    if "+avx512bf16" in _TARGET:
+        return call(builder, "llvm.x86.avx512bf16.dpbf16ps.512", _FLOATS, sums, left, right)
+    for half, bits in ((builder.shl, 16), (builder.and_, -1 << 16)):
+        factors = (builder.bitcast(half(words, _WORDS(bits)), _FLOATS) for words in (left, right))
+        sums = builder.fadd(sums, builder.fmul(*factors, flags=["contract"]), flags=["contract"])
+    return sums
+
+
+def _with_vectors(builder: Any, left: Matrix, right: Matrix, out: Matrix, words: Any, integers: bool) -> None:
+    kind, add = (_WORDS, _add_bytes) if integers else (_FLOATS, _add_bfloats)
+    places = list(itertools.product(range(_ROWS_AT_ONCE), range(0, BLOCK, _WIDTH)))
+    with cgutils.for_range_slice(builder, _LONG(0), _LONG(BLOCK), _LONG(_ROWS_AT_ONCE)) as (first, _):
+        sums = {place: cgutils.alloca_once_value(builder, kind(None)) for place in places}
+        with cgutils.for_range(builder, words) as loop:
+            for (row, column), slot in sums.items():
+                word = builder.load(_at(builder, left, builder.add(first, _LONG(row)), loop.index, _WORD))
+                columns = builder.load(_at(builder, right, loop.index, column, _WORDS), align=4)
+                builder.store(add(builder, builder.load(slot), spread(builder, word, _WIDTH), columns), slot)
+        for (row, column), slot in sums.items():
+            builder.store(builder.load(slot), _at(builder, out, builder.add(first, _LONG(row)), column, kind), align=4)
+
+
+@intrinsic
+def _block(_: Any, left: Any, at_left: Any, right: Any, at_right: Any, out: Any, at_out: Any, words: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def matrix(place: int) -> Matrix:
+            strides = context.make_array(signature.args[place])(context, builder, arguments[place]).strides
+            start = address(context, builder, signature.args[place:], arguments[place:], _BYTE)
+            return start, cgutils.unpack_tuple(builder, strides)[-2]
+
+        emit = _with_tiles if HAS_AMX else _with_vectors
+        emit(builder, matrix(0), matrix(2), matrix(4), arguments[6], out.dtype == types.int32)
+
+    return types.void(left, at_left, right, at_right, out, at_out, types.int64), generate
+
+
+@inlined
+def multiply(left: Any, start: tuple[int, ...], right: Any, matrix: int, panels: int, words: int, out: Any) -> None:
+    """`out` becomes the 32 rows from `left[start]` on, times the first panels and words of `right[matrix]`."""
+    for panel in range(panels):
+        _block(left, start, right, (matrix, panel, 0, 0), out, (0, panel * BLOCK), words)
+
+
+def _tile_instruction(emit: Callable[[Any], Any]) -> Any:
+    def generate(_context: Any, builder: Any, *_: Any) -> None:
+        if HAS_AMX:
+            emit(builder)
+
+    return intrinsic(lambda _: (types.void(), generate))
+
+
+def _configure(builder: Any) -> None:
+    """Eight tiles, each of 16 rows of 64 bytes."""
+    layout = bytes([1]).ljust(16, b"\0") + bytes([64, 0] * 8).ljust(32, b"\0") + bytes([16] * 8).ljust(16, b"\0")
+    stored = cgutils.alloca_once_value(builder, cgutils.make_bytearray(layout))
+    call(builder, "llvm.x86.ldtilecfg", _VOID, builder.bitcast(stored, _BYTE.as_pointer()))
+
+
+# A thread calls these before and after its products.
+claim_tiles = _tile_instruction(_configure)
+release_tiles = _tile_instruction(lambda builder: call(builder, "llvm.x86.tilerelease", _VOID))
