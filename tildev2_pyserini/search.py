@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from .cli import flags
 from .cli.verb import Parser, at_least, execute
 from .errors import TildeError
+from .lucene import K1, B
 
 if TYPE_CHECKING:
     from .ranking.pipeline import Pipeline
@@ -38,8 +39,8 @@ def _parser() -> Parser:
     parser.add_argument("--rerank-depth", type=at_least(0), metavar="N", help="default: all hits; 0 for none")
     parser.add_argument("--threads", type=at_least(1), default=1, metavar="N", help="default: 1")
     parser.add_argument("--batch-size", type=at_least(1), default=1, metavar="N", help="queries a thread takes at once")
-    parser.add_argument("--k1", type=float, default=0.9, help="BM25's k1 (default: 0.9)")
-    parser.add_argument("--b", type=float, default=0.4, help="BM25's b (default: 0.4)")
+    parser.add_argument("--k1", type=float, default=K1, help=f"BM25's k1 (default: {K1})")
+    parser.add_argument("--b", type=float, default=B, help=f"BM25's b (default: {B})")
     flags.add_run_flags(parser)
     dense = parser.add_argument_group("a Faiss first stage, as in Pyserini")
     dense.add_argument("--encoder-class", default="auto", metavar="CLASS", help="such as ance (default: auto)")

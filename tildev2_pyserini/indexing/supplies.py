@@ -1,13 +1,12 @@
 """Weights that are ready to be indexed: our encoded shards, a JsonVectorCollection, or the authors' index."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from ..background import in_threads
+from ..background import in_batches, in_threads
 from ..errors import TildeError
 from ..formats.authors import read_authors_index
 from ..formats.corpus import Passage
@@ -55,8 +54,7 @@ class EncodedSupply(Supply):
 
 class AuthorsSupply(Supply):
     def batches(self) -> Iterator[Vectors]:
-        rows = read_authors_index(self.name)
-        while batch := list(itertools.islice(rows, _BATCH)):
+        for batch in in_batches(read_authors_index(self.name), _BATCH):
             vectors = Vectors.from_rows([row[0] for row in batch], [largest_per_token(*row[1:]) for row in batch])
             if vectors.tokens.max(initial=0) >= len(self.vocabulary.tokens):
                 raise TildeError(f"{self.name}: has token ids that the tokenizer lacks. Name its model with --encoder.")
@@ -77,8 +75,7 @@ class VectorSupply(Supply):
         self.encoding = msgspec.structs.replace(encoding, impact_scale=encoding.impact_scale or 1)
 
     def batches(self) -> Iterator[Vectors]:
-        records = self._corpus.alike()
-        return in_threads(self._flattened, iter(lambda: list(itertools.islice(records, _BATCH)), []), 1)
+        return in_threads(self._flattened, in_batches(self._corpus.alike(), _BATCH), 1)
 
     def places(self, docid: str) -> Iterator[str]:
         return (passage.place for passage in self._corpus.read() if passage.id == docid)

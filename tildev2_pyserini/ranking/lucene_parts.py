@@ -6,12 +6,12 @@ import msgspec
 import numpy as np
 
 from ..errors import TildeError
+from ..lucene import K1, B
 from ..lucene.segment import Segment
 from ..store.index import Index
 from ..store.manifest import REBUILD
 from ..store.vectors import impacts
 
-K1, B = 0.9, 0.4  # Anserini's
 Found = tuple[np.ndarray, np.ndarray]  # rows of the forward store in no order, and their scores
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from time import perf_counter
 from typing import Any
 
-from ..background import in_threads
+from ..background import in_batches, in_threads
 from ..errors import TildeError
-from ..lucene import stock
+from ..lucene import K1, B, stock
 from ..lucene.jvm import detached, java_errors
 from ..store.index import Index
 from .hits import Answer, Hit, check_count, ids_of, with_rest
-from .lucene_parts import K1, B, Bm25Part, ImpactPart
+from .lucene_parts import Bm25Part, ImpactPart
 from .queries import Queries, QueryEncoder
 from .reranker import rerank_ids, rerank_rows
 
@@ -62,8 +62,9 @@ class Pipeline:
         else:
             bm25 = self._bm25_first
             rows, scores = bm25.search(query, wanted) if bm25 else self.impact.search(weights, wanted)
-            order = store.order(rows, scores)
-            rows, scores = rows[order], scores[order]
+            if not (weights and depth is None):  # else all are about to get a new order
+                order = store.order(rows, scores)
+                rows, scores = rows[order], scores[order]
             retrieved = perf_counter()
             if depth != 0:
                 order, scores = rerank_rows(store, weights, rows[:depth])
@@ -82,13 +83,11 @@ class Pipeline:
         check_count("threads", threads, 1)
         if threads == 1:
             return (self.answer(query, k, depth) for query in queries)
-        waiting = iter(queries)
-        batches = iter(lambda: list(itertools.islice(waiting, batch_size)), [])
 
         def work(batch: list[str]) -> list[Answer]:
             return [self.answer(query, k, depth) for query in batch]
 
-        return itertools.chain.from_iterable(in_threads(detached(work), batches, threads))
+        return itertools.chain.from_iterable(in_threads(detached(work), in_batches(queries, batch_size), threads))
 
     def close(self) -> None:
         for part in (self.impact, self.bm25):

@@ -59,12 +59,15 @@ class Queries:
             )
         self.vocabulary = Vocabulary.load(index.store_folder)
         self.encoder = encoder or TildeQueryEncoder(self.vocabulary)
+        self._only_tokenizes = encoder is None
         self.terms = self.vocabulary.tokens + index.extra_terms
         self._ids = {term: number for number, term in enumerate(self.terms)}
 
     def weights(self, text: str) -> dict[int, int]:
         if not isinstance(text, str):
             raise TildeError(f"the query is {type(text).__name__}. Give a string.")
+        if self._only_tokenizes:
+            return self.vocabulary.query(text)
         weighted = self.encoder.encode(text).items()
         if any(weight % 1 for _, weight in weighted):
             raise TildeError("the query encoder gave a fraction. Scale its weights, and round them to whole numbers.")

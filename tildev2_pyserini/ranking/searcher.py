@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import TildeError
+from ..lucene import K1, B
 from ..lucene.jvm import java_errors, pyserini, refuse_after_fork
 from ..store.index import Index, open_index
 from .hits import Answer, Hit, check_count
-from .lucene_parts import K1, B
 from .pipeline import Pipeline
 from .queries import QueryEncoder
 from .reranker import describe_missing

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..jit import compiled
+from ..jit import compiled, inlined, prefetch
 from . import arrays
 
 _NEWLINE = 10  # ends each id; no id holds one
@@ -65,7 +65,7 @@ class IdTableWriter:
         arrays.save(self._folder / "id-ranks.npy", ranks)
 
 
-@compiled
+@inlined
 def _home_slot(text: np.ndarray, start: int, size: int) -> tuple[int, int]:
     """Where the search for the id at `start` begins (by 64-bit FNV-1a, mixed), and where the next id starts."""
     digest = np.uint64(0xCBF29CE484222325)
@@ -76,7 +76,7 @@ def _home_slot(text: np.ndarray, start: int, size: int) -> tuple[int, int]:
     return int(np.int64((digest >> np.uint64(32)) * np.uint64(size) >> np.uint64(32))), start + 1
 
 
-@compiled
+@inlined
 def _compare(left: np.ndarray, left_start: int, right: np.ndarray, right_start: int) -> int:
     """Negative, zero or positive, as in the order of UTF-8 bytes. The newline is below each byte of an id."""
     while left[left_start] == right[right_start] and left[left_start] != _NEWLINE:
@@ -106,20 +106,24 @@ def _find(wanted: np.ndarray, text: np.ndarray, offsets: np.ndarray, slots: np.n
     for number in range(len(rows)):
         starts[number] = start
         homes[number], start = _home_slot(wanted, start, len(slots))
-    # Short loops without branches let the processor wait for many cache misses at once.
-    for number in range(len(rows)):
-        rows[number] = slots[homes[number]]
-    first_bytes = np.empty(len(rows), np.uint8)
-    for number in range(len(rows)):
-        first_bytes[number] = text[offsets[min(max(rows[number], 0), last)]]
-    for number in range(len(rows)):
-        slot, row, at = homes[number], rows[number], starts[number]
-        found = 0 <= row <= last and first_bytes[number] == wanted[at] and _compare(wanted, at, text, offsets[row]) == 0
-        while row >= 0 and not found:
-            slot = slot + 1 if slot + 1 < len(slots) else 0
-            row = slots[slot] if slot != homes[number] else -1  # only a damaged table is full
-            found = 0 <= row <= last and _compare(wanted, at, text, offsets[row]) == 0
-        rows[number] = row
+        prefetch(slots, homes[number])
+    # One probe for each id that is still open, in short loops: so the processor waits for many cache misses at once.
+    waiting, places, left = np.arange(len(rows)), np.empty(len(rows), np.int64), len(rows)
+    for _ in range(len(slots)):  # only a damaged table is full
+        for number in waiting[:left]:
+            rows[number] = slots[homes[number]]
+            prefetch(offsets, rows[number])
+        for number in waiting[:left]:
+            places[number] = offsets[min(max(rows[number], 0), last)]
+            prefetch(text, places[number])
+        probed, left = left, 0
+        for number in waiting[:probed]:
+            row = rows[number]
+            if row > last or (row >= 0 and _compare(wanted, starts[number], text, places[number]) != 0):
+                rows[number], homes[number] = -1, (homes[number] + 1) % len(slots)
+                waiting[left], left = number, left + 1
+        if not left:
+            break
     return start == len(wanted)
 
 

@@ -4,17 +4,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.cpython.unsafe import numbers
 
-from ..jit import compiled
+from ..jit import address, compiled, intrinsic, prefetch, spread
 
-# Their callers leave out the first parameter, which mypy would ask for.
-intrinsic: Any = extending.intrinsic
-trailing_zeros: Any = numbers.trailing_zeros
+trailing_zeros: Any = numbers.trailing_zeros  # an intrinsic
 _LANES = 32
 _MOST_COMPARED = 64  # query tokens. With more, looking at each posting is faster
-_ROWS_AHEAD = 8
+_ROWS_AHEAD = 16
 _FROM_FLOAT16 = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # Numba has no float16
 
 
@@ -25,39 +23,19 @@ def score(query: dict[int, int], rows: np.ndarray, *store: np.ndarray, terms: in
     return scores
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
-
-
 @intrinsic
 def _equal_lanes(_: Any, tokens: Any, at: Any, token: Any) -> Any:
     """Bit n is set if tokens[at + n] == token. One vector comparison, which Numba would not find by itself."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, places = (
-            ir.VectorType(context.get_value_type(tokens.dtype), _LANES),
-            ir.VectorType(ir.IntType(32), _LANES),
-        )
-        address = builder.bitcast(_address(context, builder, signature, arguments), vector.as_pointer())
-        first = builder.insert_element(vector(None), builder.trunc(arguments[2], vector.element), places.element(0))
+        vector = ir.VectorType(context.get_value_type(tokens.dtype), _LANES)
+        stored = builder.load(address(context, builder, signature.args, arguments, vector), align=1)
         equal = builder.icmp_unsigned(
-            "==", builder.load(address, align=1), builder.shuffle_vector(first, first, places(None))
+            "==", stored, spread(builder, builder.trunc(arguments[2], vector.element), _LANES)
         )
         return builder.zext(builder.bitcast(equal, ir.IntType(_LANES)), ir.IntType(64))
 
     return types.int64(tokens, types.int64, types.int64), generate
-
-
-@intrinsic
-def _prefetch(_: Any, array: Any, at: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
-        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
-        read, keep, data = integer(0), integer(3), integer(1)
-        builder.call(builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind), [address, read, keep, data])
-
-    return types.void(array, types.int64), generate
 
 
 @compiled
@@ -73,6 +51,8 @@ def _score(
     scores: np.ndarray,
 ) -> None:
     starts, ends, postings = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), 0
+    for row in rows:
+        prefetch(offsets, row)
     for number, row in enumerate(rows):
         ends[number] = min(offsets[row + 1], len(tokens))  # a damaged file must not lead outside the map
         starts[number] = min(max(offsets[row], 0), max(ends[number], 0))
@@ -82,7 +62,7 @@ def _score(
     for number in range(len(rows)):
         ahead = min(number + _ROWS_AHEAD, len(rows) - 1)
         for at in range(starts[ahead], ends[ahead] + _LANES - 1, _LANES):
-            _prefetch(tokens, at)
+            prefetch(tokens, at)
         for at in range(starts[number], ends[number], _LANES):
             lanes = -1
             if len(wanted) <= _MOST_COMPARED and at + _LANES <= len(tokens):
@@ -92,7 +72,7 @@ def _score(
             lanes &= (1 << min(ends[number] - at, _LANES)) - 1
             while lanes:
                 found[size] = at + trailing_zeros(lanes)
-                _prefetch(weight_bits, found[size])
+                prefetch(weight_bits, found[size])
                 size, lanes = size + 1, lanes & (lanes - 1)
         ends[number] = size
     count_of, start = np.zeros(terms + 1, np.float32), 0
