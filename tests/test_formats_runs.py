@@ -77,6 +77,7 @@ def test_a_header_says_which_column_is_which(tmp_path):
         (read_run, "1 0 a 1\n", "line 1: cannot read"),
         (read_qrels, TREC, "line 1: cannot read"),
         (read_qrels, "qid pid rank\n1 a 1\n", "it is a run"),
+        (read_qrels, "".join(f"1\td{rank}\t{rank}\n" for rank in range(1, 11)), "it is a run"),
         (read_qrels, "query-id\tcorpus-id\tscore\n", "no judgments"),
         (read_qrels, "1 0 a 1\n1 0 a 2\n", "line 2: .*another grade .* in line 1"),
         (read_qrels, "1 0 a 0.5\n", "line 1: '0.5' is not a grade"),

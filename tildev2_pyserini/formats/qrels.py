@@ -10,6 +10,7 @@ from .lines import StrPath, error_at, excerpt
 _LAYOUTS = {4: "query - doc score", 3: "query doc score"}
 _FORM = "'query 0 passage grade' (TREC) or 'query passage grade' (BEIR)"
 _MAX_GRADE = 9999  # trec_eval's memory grows with the largest grade
+_FEWEST_RANKS = 10  # no scale has so many grades
 
 
 def read_qrels(path: StrPath) -> dict[str, dict[str, int]]:
@@ -37,4 +38,7 @@ def read_qrels(path: StrPath) -> dict[str, dict[str, int]]:
             raise error_at(path, number, problem)
     if not qrels:
         raise TildeError(f"{path} has no judgments. Each line should be {_FORM}.")
+    listed = [list(grades.values()) for grades in qrels.values()]
+    if max(map(len, listed)) >= _FEWEST_RANKS and all(grades == list(range(1, len(grades) + 1)) for grades in listed):
+        raise TildeError(f"{path}: its grades count up from 1, so it is a run. Each line of qrels should be {_FORM}.")
     return qrels
