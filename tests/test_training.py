@@ -19,10 +19,11 @@ from safetensors.torch import load_file
 from tildev2_pyserini import TildeSearcher, build_index
 from tildev2_pyserini.models.checkpoint import load_checkpoint
 from tildev2_pyserini.models.expander import Expander
+from tildev2_pyserini.models.padded_model import build
 from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.models.weighter import Weighter
 from tildev2_pyserini.models.windows import Window
-from tildev2_pyserini.training.backbone import Network, build, load_start
+from tildev2_pyserini.training.backbone import Network, load_start
 from tildev2_pyserini.training.expander import ExpanderTask
 from tildev2_pyserini.training.passes import Hardware, splade_vectors
 from tildev2_pyserini.training.recipe import load_recipe
@@ -170,7 +171,7 @@ def test_the_saved_models_compute_what_was_trained(tildev2, world, tmp_path, mon
     monkeypatch.setattr(Network, "save", lambda self, folder: (networks.append(self.eval()), save(self, folder)))
     stages = "stages = [{losses = {weights = 1, %s = 1}, learning_rate = 1e-2, steps = 8, validations = 1}]"
     recipe = f"""top_m = 30
-        teachers = [{{kind = 'dense'}}, {{kind = 'bm25'}}, {{kind = 'splade', model = '{world.bert}'}}]
+        teachers = [{{kind = 'dense', fitted = true}}, {{kind = 'bm25'}}, {{kind = 'splade', model = '{world.bert}'}}]
         expander = {{{"" if rank is None else f"rank = {rank}, "}appended = 6, {stages % "likelihood"}}}
         weighter = {{rank = 2, {stages % "nce"}}}"""
     tildev2(*flags(tmp_path, getattr(world, backbone), recipe, "--input", world.pairs))

@@ -3,19 +3,25 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import torch
 from safetensors.torch import save
 from torch import Tensor, nn
-from transformers import AutoConfig, AutoModel, AutoModelForMaskedLM
+from transformers import AttentionInterface, AttentionMaskInterface
+from transformers.masking_utils import eager_mask
 
 from ..errors import TildeError
 from ..formats.atomic import atomic_write
 from ..models.cards import Backbone, named_cards
 from ..models.checkpoint import Checkpoint, Tensors, load_checkpoint
+from ..models.packed_bert import is_plain_bert
+from ..models.padded_model import build
 from ..models.sources import file_digest, locate, model_folder, packaged_model, weights_file
 from .passes import Hardware, Ids, batch_tokens, pad
 from .recipe import Recipe, expand_path
+
+_BY_SEQUENCE = "by_sequence"
 
 
 def load_start(name: str | None, recipe: Recipe) -> Checkpoint:
@@ -37,22 +43,20 @@ def describe_backbone(start: Checkpoint, name: str | None, recipe: Recipe) -> Ba
     return Backbone(source, digest) if name else Backbone(source, digest, recipe.revision, recipe.package)
 
 
-def build(start: Checkpoint, language_model: bool = False, attention: str | None = None) -> nn.Module:
-    """The checkpoint as a transformers model, in evaluation mode."""
-    try:
-        config = AutoConfig.for_model(**{"model_type": "bert", **start.config, "is_decoder": False})
-        kind = AutoModelForMaskedLM if language_model else AutoModel
-        model = kind.from_config(config, dtype=torch.float32, attn_implementation=attention, trust_remote_code=False)
-    except ValueError as error:
-        raise TildeError(f"{start.folder}: transformers lacks its architecture. Use a BERT-like one.") from error
-    if hasattr(model, "pooler"):
-        model.pooler = None
-    for name, parameter in model.named_parameters():  # which lists a tied tensor once
-        stored = (
-            f"bert.{name}" if model is model.base_model else name.replace(f"{model.base_model_prefix}.", "bert.", 1)
-        )
-        parameter.data.copy_(start.tensor(stored, *parameter.shape))
-    return model.eval()
+def _attend_by_sequence(
+    _: nn.Module, query: Tensor, key: Tensor, value: Tensor, mask: Tensor | None, scaling: float, **options: Any
+) -> tuple[Tensor, None]:
+    """On a CPU, fused attention has a slow backward pass, and a whole batch's scores do not fit the cache."""
+    outputs = []
+    for number, (queries, keys, values) in enumerate(zip(query * scaling, key, value, strict=True)):
+        scores = queries @ keys.mT
+        shares = (scores if mask is None else scores.add_(mask[number, :, :1])).softmax(-1)
+        outputs.append((nn.functional.dropout(shares, options.get("dropout", 0)) @ values).transpose(0, 1))
+    return torch.stack(outputs), None
+
+
+AttentionInterface.register(_BY_SEQUENCE, _attend_by_sequence)
+AttentionMaskInterface.register(_BY_SEQUENCE, eager_mask)
 
 
 class LowRank(nn.Module):
@@ -76,12 +80,12 @@ class Network(nn.Module):
         super().__init__()
         device = hardware.device
         self.config, self.vocabulary, self.rank, self.device = dict(start.config), start.vocabulary, rank, device
-        # On a CPU, the backward pass of fused attention takes twice as long as the plain one.
-        self.bert = build(start, attention="eager" if device.type == "cpu" and rank != 0 else None)
+        attention = _BY_SEQUENCE if is_plain_bert(start.config) else "eager"
+        self.bert = build(start, attention=attention if device.type == "cpu" and rank != 0 else None)
         self.bert.requires_grad_(rank is None).to(device)
         if rank is not None and hardware.precision == "bf16":  # frozen weights need no float32 copy
             self.bert.bfloat16()
-        self.width: int = self.bert.config.hidden_size  # type: ignore[union-attr, assignment]
+        self.width = start.width
         self.adapters = nn.ModuleDict()
         for name, layer in self.bert.named_modules():
             if rank and isinstance(layer, nn.Linear):

@@ -143,6 +143,8 @@ class Data:
             raise TildeError(f"a stage's 'shares' do not fit {sources} of data. Give one share for each.")
         if not self.train and any(stage.needs_queries for stage in recipe.stages):
             raise TildeError("the recipe's losses need queries, and the data has none. Give --input, or --qrels.")
+        if not self.train and any(teacher.fitted for teacher in recipe.teachers):
+            raise TildeError("a fitted teacher needs queries, and the data has none. Give --input, or --qrels.")
         if not recipe.teachers and any("scores" in stage.losses for stage in recipe.stages):
             for group in self.train:
                 if not group.scores.keys() >= set(group.positives):

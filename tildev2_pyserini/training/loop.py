@@ -87,7 +87,8 @@ def run_stage(
             accelerator.scaler.load_state_dict(state["scaler"])
         log.info(f"{file.stem}: going on from step {state['step']:,} of {steps:,}")
 
-    plan = itertools.islice(batches(shares, lengths, stage.batch_size, seed), state["step"] * world + rank, None, world)
+    # The processes split one batch of like lengths, so that none waits for another.
+    plan = itertools.islice(batches(shares, lengths, stage.batch_size * world, seed), state["step"], None)
     recent: list[dict[str, float]] = []
     saved = time.monotonic()
     with progress(file.stem, "steps", steps - state["step"]) as bar:
@@ -98,7 +99,7 @@ def run_stage(
             factor = (step + 1) / warmup if step < warmup else (steps - step) / (steps - warmup)
             optimizer.param_groups[0]["lr"] = stage.learning_rate * factor
             task.network.train(dropout)
-            losses = task.losses(model, stage, items, rng)
+            losses = task.losses(model, stage, items[rank::world], rng)
             loss = torch.stack([weight * losses[name] for name, weight in stage.losses.items()]).sum()
             if not loss.isfinite():
                 raise TildeError(f"{file.stem}: the loss is not finite at step {step + 1}. Lower the learning rate.")

@@ -17,8 +17,12 @@ def likelihood(logits: Tensor, targets: Tensor, counted: Tensor) -> Tensor:
 
 
 def weight_error(raw: Tensor, targets: Tensor) -> Tensor:
-    """Squared error of token weights. `raw` is taken before the ReLU, so that a token at zero can come back."""
-    return (torch.where(targets > 0, raw, raw.relu()) - targets).square().sum() / max(len(targets), 1)
+    """Squared error of token weights. Each counts 1 + its target times, since queries ask for the heavy tokens.
+
+    `raw` is taken before the ReLU, so that a token at zero can come back.
+    """
+    errors = torch.where(targets > 0, raw, raw.relu()) - targets
+    return (errors.square() * (1 + targets)).sum() / max(len(targets), 1)
 
 
 def score_divergence(scores: Tensor, teacher: Tensor) -> Tensor:

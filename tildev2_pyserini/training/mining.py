@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from ..formats.atomic import atomic_write
+from ..lucene import K1, B
 from ..lucene.jvm import java_errors
 from ..lucene.stock import lucene_searcher
 from ..lucene.writers import TextWriter
@@ -61,7 +62,7 @@ def _mine(jobs: list[tuple[Group, int, bool]], texts: dict[int, str], recipe: Re
         writer.finish("negatives")
 
     rng, mined = np.random.default_rng(recipe.seed), []
-    searcher = lucene_searcher(index, None, k1=0.9, b=0.4)
+    searcher = lucene_searcher(index, None, K1, B)
     with closing(searcher), java_errors(index), progress("mining negatives", "queries", len(jobs)) as bar:
         for start in range(0, len(jobs), _BLOCK):
             part = jobs[start : start + _BLOCK]

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from ..errors import TildeError
 from ..models.cards import Backbone, Card, Kind
 from ..models.checkpoint import Checkpoint, load_checkpoint
-from ..models.hardware import choose_device, cpu_has
+from ..models.hardware import choose_device, cpu_has_bf16
 from ..progress import log
 from .backbone import describe_backbone, load_start
 from .data import Data
@@ -38,7 +38,7 @@ def train(recipe: Recipe, output: Path, cache: Path | None = None, precision: st
     if precision == "auto" and device.type == "cuda":
         precision = "bf16" if torch.cuda.is_bf16_supported(including_emulation=False) else "fp16"
     elif precision == "auto":
-        precision = "bf16" if device.type == "cpu" and cpu_has("avx512_bf16") else "fp32"
+        precision = "bf16" if device.type == "cpu" and cpu_has_bf16() else "fp32"
     elif precision == "fp16" and device.type == "cpu":
         raise TildeError("training in fp16 needs a GPU. Use --precision auto.")
     patience = InitProcessGroupKwargs(timeout=timedelta(days=7))  # the others wait while the first labels the corpus

@@ -37,15 +37,18 @@ class Source(_Table, kw_only=True):
 
 
 class Teacher(_Table, kw_only=True):
-    kind: Literal["splade", "dense", "bm25", "tildev2"]
+    kind: Literal["splade", "splade_match", "dense", "bm25", "tildev2"]
     model: str | None = None  # by default the backbone
     weight: _Amount = 1
     rarity: _Amount = 0  # the power of a token's idf that multiplies its weight
     threshold: float = 0  # taken off first
+    fitted: bool = False  # whether a dense teacher learns its tokens' vectors from the training queries
 
     def __post_init__(self) -> None:
-        if self.kind in ("splade", "tildev2") and not self.model:
+        if self.kind in ("splade", "splade_match", "tildev2") and not self.model:
             raise ValueError(f"a {self.kind} teacher needs a model")
+        if self.fitted and self.kind != "dense":
+            raise ValueError("only a dense teacher can be fitted")
 
 
 class Stage(_Table, kw_only=True):
@@ -97,6 +100,7 @@ class Recipe(_Table, kw_only=True):
     validation_negatives: _Positive = 20
     data: list[Source] = msgspec.field(default_factory=list)
     teachers: list[Teacher] = msgspec.field(default_factory=list)
+    threshold: _Amount = 0  # taken off the teachers' sum
     expander: ExpanderModel | str = "none"
     weighter: Model | None = None
 

@@ -1,7 +1,7 @@
 """Teachers: each gives every token of the vocabulary a weight for a window of text, and a recipe mixes them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,8 @@ from torch.nn import functional
 
 from ..errors import TildeError
 from ..models.checkpoint import Checkpoint
-from .backbone import build, load_start
+from ..models.padded_model import build
+from .backbone import load_start
 from .data import Data
 from .expansion import encode_windows
 from .passes import Hardware, Ids, splade_vectors, summaries, token_readings
@@ -20,6 +21,9 @@ from .recipe import Recipe, Teacher
 
 Weights = Callable[[Sequence[int]], Tensor]  # window numbers -> windows x vocabulary
 _K1, _B = 1.2, 0.75
+_FITTED_TOKENS, _RIDGE = 8000, 2
+_TYPICAL_SAMPLE = 60_000  # windows
+_QUERY_SCALE = 0.8  # about the cosine of a query and its tokens' sum, so fitting keeps the vectors' lengths
 # Word pieces are few and short, so a list of endings does as well as a stemmer.
 _ENDING = re.compile(
     r"(?<=[a-z]{3})(ations?|ating|ated|ates?|ions?|ings?|ments?|ities|ity|ically|ical|ic|ally|al|ly|ives?|ies|ied|ed"
@@ -46,12 +50,24 @@ def _rows_of(matrix: sparse.csr_array) -> Weights:
     return lambda windows: torch.from_numpy(matrix[np.asarray(windows)].toarray())
 
 
+def fit_to_queries(tokens: Tensor, counts: sparse.csr_array, queries: Tensor) -> Tensor:
+    """Move the tokens' vectors, by ridge regression, so that those of a query add up to its embedding's direction."""
+    sums = torch.from_numpy(counts @ tokens.numpy())
+    errors = queries * sums.norm(dim=1, keepdim=True) * _QUERY_SCALE - sums
+    asked = np.argsort(-counts.sum(0), kind="stable")[:_FITTED_TOKENS]
+    counts = counts[:, asked]
+    together = torch.from_numpy((counts.T @ counts).toarray())
+    together.diagonal().add_(_RIDGE)
+    moves = torch.cholesky_solve(torch.from_numpy(counts.T @ errors.numpy()), torch.linalg.cholesky(together))
+    return tokens.index_add(0, torch.from_numpy(asked), moves)
+
+
 class Teachers:
-    """The sum over teachers of weight x relu(their own weight - threshold) x (idf / 5) ^ rarity."""
+    """The sum over teachers of weight x relu(their own weight - threshold) x (idf / 5) ^ rarity, less a threshold."""
 
     def __init__(self, recipe: Recipe, data: Data, hardware: Hardware, cache: Path) -> None:
         self._recipe, self._data, self._hardware, self._cache = recipe, data, hardware, cache
-        counted = np.ones(len(data.vocabulary.tokens), bool)
+        self._counted = counted = np.ones(len(data.vocabulary.tokens), bool)
         counted[list(data.vocabulary.stop_ids)] = False
         self._counts = token_counts(data.windows, counted)
         self.holders = torch.from_numpy(np.bincount(self._counts.indices, minlength=len(counted))).float()
@@ -64,7 +80,7 @@ class Teachers:
         self._mixes = torch.tensor([source.mix or [1.0] * len(recipe.teachers) for source in recipe.data])
         self._parts = []
         for teacher in recipe.teachers:
-            factors = teacher.weight * (self.idf / 5) ** teacher.rarity * torch.from_numpy(counted)
+            factors = teacher.weight * self._rarity(teacher) * torch.from_numpy(counted)
             self._parts.append((getattr(self, f"_{teacher.kind}")(teacher), teacher.threshold, factors))
 
     def __call__(self, windows: Sequence[int]) -> Tensor:
@@ -73,7 +89,21 @@ class Teachers:
         for number, (weights, threshold, factors) in enumerate(self._parts):
             own = weights(windows)[:, : len(factors)].sub_(threshold).relu_()
             total.addcmul_(own.mul_(mixes[:, number, None]), factors)
-        return total
+        return total.sub_(self._recipe.threshold).relu_()
+
+    def typical(self) -> Tensor:
+        """Each token's mean weight where the text has it, above the mean of all. A seldom seen one stays near 0."""
+        sums, seen = torch.zeros(2, len(self.idf))
+        count = len(self._data.windows)
+        for windows in torch.arange(0, count, 1 + count // _TYPICAL_SAMPLE).split(64):
+            rows, tokens = (torch.from_numpy(part).long() for part in self._counts[windows.numpy()].nonzero())
+            sums.index_add_(0, tokens, self(windows.tolist())[rows, tokens])
+            seen += tokens.bincount(minlength=len(seen))
+        known = seen > 0
+        return (sums - seen * (sums[known] / seen[known]).mean()) / (seen + 2)
+
+    def _rarity(self, teacher: Teacher) -> Tensor:
+        return (self.idf / 5) ** teacher.rarity
 
     def _load(self, teacher: Teacher) -> Checkpoint:
         start = load_start(teacher.model, self._recipe)
@@ -82,20 +112,37 @@ class Teachers:
         self.fingerprints.append(start.fingerprint)
         return start
 
-    def _inputs(self) -> list[Ids]:
+    def _inputs(self, texts: Iterable[Ids]) -> list[Ids]:
         vocabulary = self._data.vocabulary
-        return [np.r_[vocabulary.cls_id, window, vocabulary.sep_id] for window in self._data.windows]
+        return [np.r_[vocabulary.cls_id, text, vocabulary.sep_id] for text in texts]
+
+    def _splade_vectors(self, teacher: Teacher, texts: Iterable[Ids]) -> sparse.csr_array:
+        model = build(self._load(teacher), language_model=True)
+        return splade_vectors(model, self._inputs(texts), self._hardware, self._cache)
 
     def _splade(self, teacher: Teacher) -> Weights:
-        model = build(self._load(teacher), language_model=True)
-        return _rows_of(splade_vectors(model, self._inputs(), self._hardware, self._cache))
+        return _rows_of(self._splade_vectors(teacher, self._data.windows))
+
+    def _splade_match(self, teacher: Teacher) -> Weights:
+        """SPLADE's score for each token as a query, above its mean. So its query side works for the passage."""
+        texts = self._splade_vectors(teacher, self._data.windows)
+        tokens = self._splade_vectors(teacher, [[token] for token in range(len(self.idf))]).T.tocsr()
+        means = torch.from_numpy(texts.mean(0) @ tokens).float()
+        return lambda windows: torch.from_numpy((texts[np.asarray(windows)] @ tokens).toarray()).sub_(means)
 
     def _dense(self, teacher: Teacher) -> Weights:
         """A sentence encoder's likeness of the window to each token alone, with what all texts share taken out."""
         model = build(self._load(teacher))
+
+        def embed(texts: Iterable[Ids]) -> Tensor:
+            vectors = functional.normalize(summaries(model, self._inputs(texts), self._hardware, self._cache)[1])
+            return vectors - vectors.mean(0)
+
         tokens = token_readings(model, self._data.vocabulary, self._hardware, self._cache)
-        texts = functional.normalize(summaries(model, self._inputs(), self._hardware, self._cache)[1])
-        texts -= texts.mean(0)
+        if teacher.fitted:
+            queries, rarity = [group.query for group in self._data.train], self._rarity(teacher)[:, None]
+            tokens = fit_to_queries(tokens * rarity, token_counts(queries, self._counted), embed(queries)) / rarity
+        texts = embed(self._data.windows)
         dtype = self._hardware.dtype if self._hardware.device.type == "cpu" else torch.float32
         texts, tokens = texts.to(dtype), tokens.to(dtype)
         return lambda windows: (texts[list(windows)] @ tokens.T).float()

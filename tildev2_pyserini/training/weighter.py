@@ -49,11 +49,11 @@ class WeighterNetwork(Network):
             nn.init.normal_(self.tok_proj.weight, std=0.02)
             nn.init.ones_(self.tok_proj.bias)  # under the ReLU, a token that starts below zero learns nothing from NCE
         if rank and teachers:
-            # Most tokens are too seldom seen to learn their rarity one by one, so the embeddings are told it.
-            known = torch.stack([teachers.idf, teachers.stem_idf], 1)
+            # Most tokens are too seldom seen to learn their rarity and usual weight, so the embeddings are told them.
+            known = torch.stack([(teachers.idf - 5) / 2, (teachers.stem_idf - 5) / 2, teachers.typical()], 1)
             rows, width = self.bert.get_parameter("embeddings.word_embeddings.weight").shape
-            up = nn.functional.pad((known - 5) / 2, (0, 0, 0, rows - len(known)))
-            self.adapt("embeddings.word_embeddings", up, torch.zeros(2, width))
+            up = nn.functional.pad(known, (0, 0, 0, rows - len(known)))
+            self.adapt("embeddings.word_embeddings", up, torch.zeros(3, width))
 
     def forward(self, rows: Sequence[Ids]) -> Tensor:
         """The weight of each id of each row in turn, before the ReLU."""
