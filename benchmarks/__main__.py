@@ -19,6 +19,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, default=usable_cores())
     parser.add_argument("--work", type=Path, default=Path("build/benchmarks"), help="keeps the inputs between runs")
     parser.add_argument("--no-stock-indexing", action="store_true", help="leave out the slowest baseline")
+    parser.add_argument("--auto-only", action="store_true", help="encoding: only the baseline and what auto picks")
     arguments = parser.parse_args()
     if set(arguments.jobs) - set(JOBS) or arguments.passages % 10_000:
         parser.error(f"the jobs are {', '.join(JOBS)}, and --passages is a multiple of 10,000")
@@ -37,7 +38,7 @@ def main() -> None:
         elif data := os.environ.get("TILDEV2_DATA"):
             from . import encoding
 
-            encoding.run(arguments.work, Path(data), arguments.threads, arguments.rounds)
+            encoding.run(arguments.work, Path(data), arguments.threads, arguments.rounds, arguments.auto_only)
         else:
             print("skipped encoding: TILDEV2_DATA does not name the folder with dl19/corpus.tsv", file=sys.stderr)
 

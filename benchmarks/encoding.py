@@ -2,6 +2,7 @@
 
 import random
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from tildev2_pyserini.models.weighter import weighter_input
 from . import plain_models
 from .race import Contender, Round, race, report
 
+_SLOWNESS = {"fp32": 6, "bf16": 2, "int8": 1}  # a slower precision gets fewer passages
+
 
 def _ours(corpus: Path, options: ModelOptions) -> Round:
     job = Job(Corpus.of_files(corpus, Fields()), options, weigh=True)
@@ -32,17 +35,24 @@ def _ours(corpus: Path, options: ModelOptions) -> Round:
     return one_round
 
 
+def _large_product(precision: str) -> Callable[[], object]:
+    """1024 x 768 x 3072 in oneDNN or MKL, with the weights laid out before."""
+    weight, rows = torch.randn(3072, 768), torch.randn(1024, 768)
+    if precision != "int8":
+        return partial(linear(weight, torch.zeros(3072), precision), rows.to(DTYPES[precision]))
+    packed = torch.ops.onednn.qlinear_prepack((30 * weight).to(torch.int8), list(rows.shape))
+    factors = (30 * rows + 128).to(torch.uint8), 1.0, 0, packed, torch.ones(3072), torch.zeros(3072, dtype=torch.int64)
+    return partial(torch.ops.onednn.qlinear_pointwise, *factors, None, 1.0, 0, torch.float32, "none", [], "")
+
+
 def _matrix_peak(precision: str, threads: int) -> float:
     """Operations a second of the best of many large products, on all threads."""
     torch.set_num_threads(threads)
-    layer, rows = (
-        linear(torch.randn(3072, 768), torch.zeros(3072), precision),
-        torch.randn(1024, 768).to(DTYPES[precision]),
-    )
+    product = _large_product(precision)
     seconds = []
     for _ in range(100):
         started = time.perf_counter()
-        layer(rows)
+        product()
         seconds.append(time.perf_counter() - started)
     return 2 * 1024 * 768 * 3072 / min(seconds)
 
@@ -68,7 +78,7 @@ def _operations(corpus: Path, options: ModelOptions) -> tuple[float, str]:
     return total / len(passages), encoder.encoding.precision or ""
 
 
-def run(work: Path, data: Path, threads: int, rounds: int) -> None:
+def run(work: Path, data: Path, threads: int, rounds: int, auto_only: bool) -> None:
     passages = random.Random(0).sample(list(read_corpus(data / "dl19" / "corpus.tsv")), 1024)
     texts, base = [passage.text for passage in passages], plain_models.write_checkpoints(work / "bert-base")
 
@@ -76,23 +86,23 @@ def run(work: Path, data: Path, threads: int, rounds: int) -> None:
         (work / f"text-{size}.tsv").write_text("".join(f"{p.id}\t{p.text}\n" for p in passages[:size]))
         return work / f"text-{size}.tsv"
 
+    others = {"the authors' method": plain_models.authors}
+    if not auto_only:
+        others |= {"ONNX Runtime int8": plain_models.onnx_int8, "OpenVINO": plain_models.openvino}
     contenders: dict[str, Contender] = {
-        "BERT-base, the authors' method": partial(plain_models.authors, base, texts[:64], threads),
-        "BERT-base, ONNX Runtime int8": partial(plain_models.onnx_int8, base, texts[:64], threads),
+        f"BERT-base, {name}": partial(other, base, texts[:64], threads) for name, other in others.items()
     }
     models = {"BERT-base": (str(base / "weighter"), str(base / "expander"), 160), "mini-v1": ("mini-v1", None, 1024)}
     work_of = {}
     for model, (encoder, expander, size) in models.items():
         options = partial(ModelOptions, encoder=encoder, expander=expander, device="cpu", threads=threads)
         operations, automatic = _operations(sample(size // 4), options())
-        for precision in ("fp32", "bf16", "int8"):
+        for precision in [automatic] if auto_only else _SLOWNESS:
             name = f"{model}, {precision}{' (auto)' if precision == automatic else ''}"
-            contenders[name] = partial(
-                _ours, sample(size // 4 if precision == "fp32" else size), options(precision=precision)
-            )
+            contenders[name] = partial(_ours, sample(size // _SLOWNESS[precision]), options(precision=precision))
             work_of[name] = operations, precision
     results = race(contenders, rounds, warm_up=0)
-    peaks = {precision: _matrix_peak(precision, threads) for precision in ("fp32", "bf16", "int8")}
+    peaks = {precision: _matrix_peak(precision, threads) for _, precision in work_of.values()}
 
     def share(name: str) -> str:
         if name not in work_of:

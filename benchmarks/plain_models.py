@@ -1,7 +1,9 @@
-"""Expanding and weighting as others would: the authors' method, and ONNX Runtime in int8."""
+"""Expanding and weighting as others would: the authors' method, ONNX Runtime in int8, and OpenVINO."""
 
 import json
+import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -87,28 +89,47 @@ def authors(folder: Path, texts: list[str], threads: int) -> Round:
     return lambda: _encode(expander, weighter, texts, 64, fixed_lengths=True)
 
 
-def onnx_int8(folder: Path, texts: list[str], threads: int) -> Round:
-    """Dynamic quantization, with length-sorted batches and the head on one position."""
-    import onnxruntime
-    from onnxruntime.quantization import quantize_dynamic
-
-    onnxruntime.disable_telemetry_events()
-    paths = [folder / f"{name}.onnx" for name in ("expander", "weighter")]
+def _exported(folder: Path) -> list[Path]:
+    """The expander, with the head on one position, and the weighter, as ONNX files."""
+    paths = [folder / f"{name}-fp32.onnx" for name in ("expander", "weighter")]
     if not paths[1].exists():
         for model, path in zip(_loaded(folder, all_positions=False), paths, strict=True):
             axes = {name: {0: "batch", 1: "length"} for name in ("ids", "mask")}
             example = _padded([[101, 2000, 102], [101, 102]], None)
-            torch.onnx.export(
-                model, example, folder / "fp32.onnx", input_names=list(axes), dynamic_axes=axes, dynamo=False
-            )
-            quantize_dynamic(folder / "fp32.onnx", path, op_types_to_quantize=["MatMul"])
+            torch.onnx.export(model, example, path, input_names=list(axes), dynamic_axes=axes, dynamo=False)
+    return paths
 
-    def session(path: Path) -> Any:
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = threads
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # two sessions share the cores
-        running = onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
-        return lambda ids, mask: torch.from_numpy(running.run(None, {"ids": ids.numpy(), "mask": mask.numpy()})[0])
 
-    expander, weighter = map(session, paths)
+def _in_sorted_batches(runs: list[Callable[[dict[str, Any]], Any]], texts: list[str]) -> Round:
+    def model(run: Callable[[dict[str, Any]], Any]) -> Model:
+        return lambda ids, mask: torch.tensor(run({"ids": ids.numpy(), "mask": mask.numpy()})[0])
+
+    expander, weighter = map(model, runs)
     return lambda: _encode(expander, weighter, sorted(texts, key=len), 4, fixed_lengths=False)
+
+
+def onnx_int8(folder: Path, texts: list[str], threads: int) -> Round:
+    """With dynamic quantization."""
+    import onnxruntime
+    from onnxruntime.quantization import quantize_dynamic
+
+    onnxruntime.disable_telemetry_events()
+    options, runs = onnxruntime.SessionOptions(), []
+    options.intra_op_num_threads = threads
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # two sessions share the cores
+    for path in _exported(folder):
+        quantized = path.with_name(path.name.replace("-fp32", ""))
+        if not quantized.exists():
+            quantize_dynamic(path, quantized, op_types_to_quantize=["MatMul"])
+        runs.append(partial(onnxruntime.InferenceSession(quantized, options, ["CPUExecutionProvider"]).run, None))
+    return _in_sorted_batches(runs, texts)
+
+
+def openvino(folder: Path, texts: list[str], threads: int) -> Round:
+    """In the precision that it picks: bf16 where the CPU has that."""
+    sys.modules["openvino_telemetry"] = None  # type: ignore[assignment]  # or the import reports to Intel
+    from openvino import Core
+
+    torch.set_num_threads(1)  # torch's idle threads would spin on its cores
+    settings = {"INFERENCE_NUM_THREADS": threads}
+    return _in_sorted_batches([Core().compile_model(path, "CPU", settings) for path in _exported(folder)], texts)

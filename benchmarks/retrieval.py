@@ -36,7 +36,8 @@ def _batched(index: Path, threads: int, queries: int) -> Round:
 
 
 def run(work: Path, passages: int, threads: int, rounds: int) -> None:
-    index, queries = synthetic.text_index(work, passages, threads), 200
+    index = synthetic.text_index(work, passages, threads)
+    queries = 200 if passages < 1_000_000 else 40
     pisa_index = pisa.build(work, passages)
     for k in (1000, 10):
         count = queries if k > 10 else 5 * queries  # enough for the JVM to compile its loops
