@@ -20,11 +20,11 @@ from tildev2_pyserini.models.int8.forward import _gelu, _two_to
 from tildev2_pyserini.models.int8.lanes import LANES, load, store
 from tildev2_pyserini.models.runner import Runner
 
-pytestmark = pytest.mark.skipif(not runs_here(), reason="int8 needs an x86 CPU with AVX2")
 HOST = binding.get_host_cpu_features()
 AVX2 = ["avx", "avx2", "fma"]
 AVX512 = [*AVX2, "avx512f", "avx512bw", "avx512vl", "avx512dq"]
 INSTRUCTIONS = {
+    "sse2": ["sse2"],
     "avx2": AVX2,
     "avx2-vnni": [*AVX2, "avxvnni"],
     "avx512": AVX512,
@@ -43,6 +43,7 @@ def test_products_are_exact_with_the_instructions_of_older_cpus(name):
 def test_products_are_exact_on_this_cpu():
     import exact_products
 
+    assert runs_here()
     exact_products.check()
 
 

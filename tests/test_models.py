@@ -1,5 +1,6 @@
 """The models against plain transformers, on checkpoints in the published layouts."""
 
+import json
 import os
 import pickle
 import shutil
@@ -17,7 +18,6 @@ from tildev2_pyserini.indexing.encoder import PassageEncoder
 from tildev2_pyserini.indexing.options import ModelOptions
 from tildev2_pyserini.models.cards import Card, named_cards
 from tildev2_pyserini.models.checkpoint import load_checkpoint
-from tildev2_pyserini.models.int8.bert import runs_here
 from tildev2_pyserini.models.padded_model import PaddedModel
 from tildev2_pyserini.models.runner import Runner
 from tildev2_pyserini.models.vocabulary import Vocabulary
@@ -25,7 +25,7 @@ from tildev2_pyserini.models.vocabulary import Vocabulary
 VOCABULARY = Vocabulary.load(BACKBONE)
 LONG = " ".join(samples.passages(25, seed=3).values()) + " zebra"
 TEXTS = [*samples.passages(12).values(), LONG, "the of and", "a literal [SEP] and [CLS]"]
-PRECISIONS = ["fp32", "bf16", *(["int8"] if runs_here() else [])]
+PRECISIONS = ["fp32", "bf16", "int8"]
 
 
 def encode(texts, **options):
@@ -75,8 +75,6 @@ def test_a_passage_gets_the_same_weights_in_any_company(precision):
 @pytest.mark.parametrize(("precision", "error"), [("fp32", 1e-5), ("fp16", 0.005), ("bf16", 0.03), ("int8", 0.08)])
 @pytest.mark.parametrize("first_only", [False, True])
 def test_the_packed_pass_agrees_with_transformers_on_a_real_model(precision, error, first_only):
-    if precision == "int8" and not runs_here():
-        pytest.skip("int8 needs an x86 CPU with AVX2")
     checkpoint = load_checkpoint(str(BACKBONE), "tildev2")
     batch = [[101, *ids[:150], SEP] for ids in VOCABULARY.encode(TEXTS[-6:])]
     with torch.no_grad():
@@ -95,6 +93,19 @@ def test_another_architecture_runs_through_transformers(tmp_path):
     model = TildeV2(tmp_path, backbone=DistilBertModel(DistilBertConfig(dim=32, hidden_dim=64, n_layers=1, n_heads=2)))
     for text, vector in zip(TEXTS[:9], encode(TEXTS[:9], encoder=tmp_path, precision="fp32")[1], strict=True):
         assert_close(vector, model.vector(VOCABULARY.pieces(text), VOCABULARY.stop_ids))
+
+
+def test_an_expander_keeps_to_the_precision_that_is_recorded(tilde, tmp_path):
+    TildeV2(tmp_path, backbone=DistilBertModel(DistilBertConfig(dim=32, hidden_dim=64, n_layers=1, n_heads=2)))
+    encoder = PassageEncoder(ModelOptions(encoder=str(tmp_path), expander=str(tilde.folder)))
+    assert encoder.expansion.precision == encoder.encoding.precision != "int8"
+
+
+@pytest.mark.parametrize("wrong", [{"num_attention_heads": 3}, {"num_hidden_layers": 0}, {"layer_norm_eps": None}])
+def test_an_impossible_config_is_an_error(weighter, tmp_path, wrong):
+    (tmp_path / "config.json").write_text(json.dumps(weighter.bert.config.to_dict() | wrong))
+    with pytest.raises(TildeError, match=f"config.json: .*{next(iter(wrong))}"):
+        encode(TEXTS, encoder=tmp_path)
 
 
 def test_safetensors_with_old_layer_norm_names_load(weighter, tmp_path):

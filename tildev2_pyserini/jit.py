@@ -1,6 +1,9 @@
 """Compiled loops, for the few places where NumPy is too slow, and the means to write single instructions."""
 
+import zlib
 from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -16,8 +19,15 @@ unmanaged: Any = numba.njit(**_INNER)
 inlined: Any = numba.njit(forceinline=True, **_INNER)
 
 
+@cache
+def _digest(package: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in [Path(__file__), *sorted(package.glob("*.py"))]))
+
+
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use and keep the result on disk. The compiled function releases the GIL."""
+    # Numba notices a change only in the function's own file, and names what it keeps after the function.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     try:
         return numba.njit(nogil=True, cache=True)(function)
     except RuntimeError:  # neither the package nor the home folder is writable

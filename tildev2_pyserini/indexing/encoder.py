@@ -1,6 +1,7 @@
 """From passages to their expansions and weights."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..errors import TildeError
 from ..formats.corpus import Passage
@@ -30,13 +31,12 @@ class PassageEncoder:
     def __init__(self, options: ModelOptions, weigh: bool = True, expanded_input: bool = False) -> None:
         encoder = options.encoder or DEFAULT_ENCODER
         checkpoint = load_checkpoint(encoder, "tildev2", options.backbone) if weigh else None
-        self.expansion = expansion = _expansion(options, checkpoint, expanded_input)
+        expansion, self._weighter = _models(options, checkpoint, expanded_input)
+        self.expansion = expansion
         self.vocabulary = checkpoint.vocabulary if checkpoint else expansion.vocabulary
         for name in ("top_m", "num_queries"):
             if getattr(options, name) and not getattr(expansion, name) and not expanded_input:
                 log.warning(f"--{name.replace('_', '-')} has no effect, since no expander that takes it runs.")
-        precision = options.precision or "auto"
-        self._weighter = Weighter(checkpoint, options.device, precision, options.threads) if checkpoint else None
         self.encoding = Encoding(
             kind=checkpoint.card.kind if checkpoint else "tilde",
             encoder=Model(recorded_name(encoder), checkpoint.fingerprint) if checkpoint else None,
@@ -56,6 +56,20 @@ class PassageEncoder:
         vectors.texts = [passage.text for passage in passages]
         vectors.appended = list(map(self.expansion.appended_words, passages, windows))
         return vectors
+
+
+def _models(
+    options: ModelOptions, checkpoint: Checkpoint | None, expanded_input: bool
+) -> tuple[Expansion, Weighter | None]:
+    """Both in one precision, which is the one that gets recorded."""
+    expansion = _expansion(options, checkpoint, expanded_input)
+    weighter = (
+        Weighter(checkpoint, options.device, options.precision or "auto", options.threads) if checkpoint else None
+    )
+    if weighter and expansion.precision not in (None, weighter.runner.precision):  # only one of them can run in int8
+        [other] = {expansion.precision, weighter.runner.precision} - {"int8"}
+        return _models(replace(options, precision=other), checkpoint, expanded_input)
+    return expansion, weighter
 
 
 def _expansion(options: ModelOptions, weighter: Checkpoint | None, expanded_input: bool) -> Expansion:

@@ -54,14 +54,22 @@ class Checkpoint:
         return own_expander(self.card, self.folder)
 
 
+def _problem(bert: dict[str, Any]) -> str | None:
+    for key in _BERT_SIZES:
+        if not isinstance(bert.get(key), int) or bert[key] < 1:
+            return f"lacks {key} as a number above 0"
+    if bert["hidden_size"] % bert["num_attention_heads"]:
+        return "num_attention_heads does not divide hidden_size"
+    return None if isinstance(bert.get("layer_norm_eps", 0), int | float) else "layer_norm_eps is no number"
+
+
 def read_config(folder: Path) -> dict[str, Any]:
     try:
         config = dict(json.loads((folder / "config.json").read_bytes()))
     except (FileNotFoundError, ValueError, TypeError) as error:
         raise TildeError(f"{folder / 'config.json'}: missing or not JSON. Name the folder of a checkpoint.") from error
-    for key in _BERT_SIZES if config.get("model_type", "bert") == "bert" else ():
-        if not isinstance(config.get(key), int):
-            raise TildeError(f"{folder / 'config.json'}: lacks {key}. Use the one that was saved with the model.")
+    if config.get("model_type", "bert") == "bert" and (problem := _problem(config)):
+        raise TildeError(f"{folder / 'config.json'}: {problem}. Use the one that was saved with the model.")
     return config
 
 

@@ -3,6 +3,7 @@
 import torch
 
 from ..errors import TildeError
+from .int8.products import HAS_AVX2
 
 DTYPES = {"fp32": torch.float32, "bf16": torch.bfloat16, "fp16": torch.float16}
 
@@ -24,9 +25,9 @@ def choose_device(name: str | None) -> torch.device:
 def choose_precision(name: str, device: torch.device, int8_possible: bool) -> str:
     """Resolve 'auto' from the hardware alone, so that a job that goes on later makes the same choice."""
     if name == "int8" and not int8_possible:
-        raise TildeError("--precision int8 needs a BERT model on an x86 CPU with AVX2. Use --precision auto.")
+        raise TildeError("int8 runs only BERT models, on a CPU. Use --device cpu, or for a new index --precision auto.")
     if name != "auto":
         return name
     if device.type != "cpu":
         return "fp16"
-    return "int8" if int8_possible else "bf16" if cpu_has_bf16() else "fp32"
+    return "int8" if int8_possible and HAS_AVX2 else "bf16" if cpu_has_bf16() else "fp32"

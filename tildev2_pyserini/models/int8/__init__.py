@@ -1,1 +1,1 @@
-"""BERT in 8-bit integers on x86 CPUs, compiled for the CPU at hand."""
+"""BERT in 8-bit integers, compiled for the CPU at hand."""

@@ -11,14 +11,14 @@ from ..checkpoint import Checkpoint
 from ..packed_bert import fill_batches
 from .arrays import workspace
 from .forward import forward
-from .products import HAS_AMX, HAS_AVX2
+from .products import HAS_AMX
 from .weights import quantize_model
 
 _ROWS = 512  # with more, the activations leave the cache; with fewer, the weights are fetched too often
 
 
 def runs_here() -> bool:
-    return HAS_AVX2 and (not HAS_AMX or torch.cpu._init_amx())  # a process must ask Linux for the tiles
+    return not HAS_AMX or torch.cpu._init_amx()  # a process must ask Linux for the tiles
 
 
 class Int8Bert:

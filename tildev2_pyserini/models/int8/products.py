@@ -1,4 +1,4 @@
-"""Matrix products in blocks of 32 x 32, with AMX, AVX-512 or AVX2.
+"""Matrix products in blocks of 32 x 32, with AMX, AVX-512 or AVX2, and slowly on any other CPU.
 
 Both factors are 32-bit words along the summed axis. For an int32 result a word holds four bytes, unsigned on the left
 and signed on the right. For a float32 result it holds two bfloat16. The right factor is stored as panels x words x 32.
@@ -22,7 +22,7 @@ _TARGET = (codegen.get_host_cpu_features() if _ASKED_FOR is None else _ASKED_FOR
 HAS_AVX2 = "+avx2" in _TARGET
 HAS_AMX = "+amx-int8" in _TARGET and "+amx-bf16" in _TARGET
 _HAS_VNNI = "+avx512vnni" in _TARGET or "+avxvnni" in _TARGET
-LARGEST_WEIGHT = 127 if _HAS_VNNI else 63  # without VNNI, pairs of products saturate at 16 bits
+LARGEST_WEIGHT = 63 if HAS_AVX2 and not _HAS_VNNI else 127  # without VNNI, pairs of products saturate at 16 bits
 _WIDTH, _ROWS_AT_ONCE = (16, 8) if "+avx512bw" in _TARGET else (8, 2)  # the sums take half of the registers
 
 _BYTE, _SHORT, _WORD, _LONG, _VOID = ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.IntType(64), ir.VoidType()
@@ -58,6 +58,12 @@ def _with_tiles(builder: Any, left: Matrix, right: Matrix, out: Matrix, words: A
 def _add_bytes(builder: Any, sums: Any, left: Any, right: Any) -> Any:
     if _HAS_VNNI:
         return call(builder, f"llvm.x86.avx512.vpdpbusd.{32 * _WIDTH}", _WORDS, sums, left, right)
+    if not HAS_AVX2:
+        for place in range(0, 32, 8):
+            unsigned = builder.and_(builder.lshr(left, _WORDS(place)), _WORDS(255))
+            signed = builder.ashr(builder.shl(right, _WORDS(24 - place)), _WORDS(24))
+            sums = builder.add(sums, builder.mul(unsigned, signed))
+        return sums
     first, second = (
         ("avx512.pmaddubs.w.512", "avx512.pmaddw.d.512") if _WIDTH == 16 else ("avx2.pmadd.ub.sw", "avx2.pmadd.wd")
     )
