@@ -69,3 +69,9 @@ IDS = st.lists(st.integers(1000, 2000), max_size=5)
 @given(st.lists(st.builds(Window, IDS, st.none() | IDS), min_size=1, max_size=4))
 def test_windows_survive_an_expanded_corpus(windows):
     assert parse_windows(join_windows(windows, VOCABULARY), VOCABULARY) == windows
+
+
+@given(st.lists(st.sampled_from(["Sky", "blue", "42", "zebrafishes", "the", "a", " ", "  ", "x"])))
+def test_plain_words_are_looked_up_as_the_tokenizer_would(words):
+    text = " ".join(words)
+    assert VOCABULARY.pieces(text) == REFERENCE(text, add_special_tokens=False).input_ids

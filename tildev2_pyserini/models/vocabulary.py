@@ -5,6 +5,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ _STOP_WORDS = """
 """
 _NEVER_APPENDED = ("what", "when", "where", "which", "who", "why", "how", "definition")
 _MATCHABLE = re.compile(r"[A-Za-z0-9_-]*|#.+")
+_PLAIN_WORDS = re.compile("[A-Za-z0-9 ]{0,100}")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 FILES = ("tokenizer.json", "vocab.txt", "tokenizer_config.json")
 
@@ -110,6 +112,10 @@ class Vocabulary:
 
     def pieces(self, text: str) -> list[int]:
         """The ids of one text, stop ids included."""
+        if _PLAIN_WORDS.fullmatch(text):  # most queries; looking their words up is ten times as fast
+            words = (text.lower() if self.options["do_lower_case"] else text).split()
+            with suppress(KeyError):
+                return [self.ids[word] for word in words]
         try:
             return self._tokenizer.encode(text).ids
         except (TypeError, UnicodeError):  # lone surrogates, as a command line in another encoding leaves them

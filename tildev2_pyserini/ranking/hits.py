@@ -31,7 +31,7 @@ def ids_of(candidates: Iterable[Any]) -> list[str]:
     """The ids of any searcher's hits, or of ids."""
     if isinstance(candidates, str):
         raise TildeError("the candidates are one string. Give a list of hits or of ids.")
-    ids = list(candidates)
+    ids = candidates if isinstance(candidates, list) else list(candidates)
     with suppress(TypeError):
         "".join(ids)  # the quickest way to see that all are strings
         return ids

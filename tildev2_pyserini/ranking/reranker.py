@@ -27,7 +27,7 @@ def rerank_ids(
     """The hits, and those of the ids within the depth that the store lacks."""
     head, rest = (ids, []) if depth is None else (ids[:depth], ids[depth:])
     rows, missing = store.ids.rows(head), []
-    if rows.min(initial=0) < 0:
+    if head and rows[rows.argmin()] < 0:  # min() takes several times as long
         missing = [head[number] for number in np.flatnonzero(rows < 0)]
         head, rows = [head[number] for number in np.flatnonzero(rows >= 0)], rows[rows >= 0]
     order, scores = rerank_rows(store, weights, rows)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..jit import compiled
+from ..jit import compiled, prefetch
 from . import arrays
 from .id_table import IdTable, IdTableWriter
 from .scoring import score
@@ -33,11 +33,11 @@ class ForwardStore:
 
     def scores(self, query: dict[int, int], rows: np.ndarray) -> np.ndarray:
         """Equation 2 for each row: the exact sum, rounded to float32."""
-        return score(query, rows, self.offsets, self.tokens, self._weight_bits, terms=len(self.largest_weights))
+        return score(query, rows, self.offsets, self.tokens, self._weight_bits)
 
     def order(self, rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """The one rule: higher scores first, and equal ones by ascending id. No score may be negative."""
-        return np.argsort(_sort_keys(scores.view(np.int32), rows, self.ids.ranks))
+        return _sort_keys(scores.view(np.int32), rows, self.ids.ranks).argsort()
 
     def chunks(self) -> Iterator[Vectors]:
         """All rows in turn, a bounded number at a time."""
@@ -90,6 +90,8 @@ class ForwardWriter:
 @compiled
 def _sort_keys(score_bits: np.ndarray, rows: np.ndarray, ranks: np.ndarray) -> np.ndarray:
     keys = np.empty(len(rows), np.int64)
+    for row in rows:
+        prefetch(ranks, row)
     for number, row in enumerate(rows):
         keys[number] = -np.int64(score_bits[number]) << 32 | ranks[row]
     return keys

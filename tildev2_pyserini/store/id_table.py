@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..jit import compiled, inlined, prefetch
+from ..jit import compiled, inlined, prefetch, unmanaged
 from . import arrays
 
 _NEWLINE = 10  # ends each id; no id holds one
@@ -101,14 +101,21 @@ def _fill_slots(text: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> int
 @compiled
 def _find(wanted: np.ndarray, text: np.ndarray, offsets: np.ndarray, slots: np.ndarray, rows: np.ndarray) -> bool:
     """Fill in `rows`. False if `wanted` holds more ids than that."""
-    starts, homes = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    return bool(_probe(wanted, text, offsets, slots, rows, np.empty((4, len(rows)), np.int64)))
+
+
+@unmanaged
+def _probe(
+    wanted: np.ndarray, text: np.ndarray, offsets: np.ndarray, slots: np.ndarray, rows: np.ndarray, scratch: np.ndarray
+) -> bool:
+    starts, homes, waiting, places = scratch[0], scratch[1], scratch[2], scratch[3]
     start, last = 0, len(offsets) - 2
     for number in range(len(rows)):
-        starts[number] = start
+        starts[number], waiting[number] = start, number
         homes[number], start = _home_slot(wanted, start, len(slots))
         prefetch(slots, homes[number])
     # One probe for each id that is still open, in short loops: so the processor waits for many cache misses at once.
-    waiting, places, left = np.arange(len(rows)), np.empty(len(rows), np.int64), len(rows)
+    left = len(rows)
     for _ in range(len(slots)):  # only a damaged table is full
         for number in waiting[:left]:
             rows[number] = slots[homes[number]]

@@ -7,19 +7,18 @@ from llvmlite import ir
 from numba import types
 from numba.cpython.unsafe import numbers
 
-from ..jit import address, compiled, intrinsic, prefetch, spread
+from ..jit import address, compiled, inlined, intrinsic, prefetch, spread, unmanaged
 
 trailing_zeros: Any = numbers.trailing_zeros  # an intrinsic
 _LANES = 32
 _MOST_COMPARED = 64  # query tokens. With more, looking at each posting is faster
-_ROWS_AHEAD = 16
-_FROM_FLOAT16 = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # Numba has no float16
+_ROWS_AHEAD = 6
 
 
-def score(query: dict[int, int], rows: np.ndarray, *store: np.ndarray, terms: int) -> np.ndarray:
+def score(query: dict[int, int], rows: np.ndarray, *store: np.ndarray) -> np.ndarray:
     """`store` is the offsets, the tokens, and the weights' bits."""
-    scores, wanted = np.empty(len(rows), np.float32), np.fromiter(query, np.int64, len(query))
-    _score(wanted, np.fromiter(query.values(), np.float64, len(query)), terms, rows, *store, _FROM_FLOAT16, scores)
+    scores, tokens = np.empty(len(rows), np.float32), sorted(query)
+    _score(np.array(tokens, np.int64), np.array([query[token] for token in tokens], np.float64), rows, *store, scores)
     return scores
 
 
@@ -38,29 +37,21 @@ def _equal_lanes(_: Any, tokens: Any, at: Any, token: Any) -> Any:
     return types.int64(tokens, types.int64, types.int64), generate
 
 
-@compiled
-def _score(
-    wanted: np.ndarray,
-    counts: np.ndarray,
-    terms: int,
-    rows: np.ndarray,
-    offsets: np.ndarray,
-    tokens: np.ndarray,
-    weight_bits: np.ndarray,
-    from_float16: np.ndarray,
-    scores: np.ndarray,
+@inlined
+def _from_float16(bits: int) -> float:
+    """Numba has no float16. No weight is negative."""
+    exponent, fraction = np.int64(bits) >> 10, np.int64(bits) & 1023
+    return float(np.float64((fraction + 1024) << (exponent - 1) if exponent else fraction) * 2.0**-24)
+
+
+@unmanaged
+def _find_postings(
+    wanted: np.ndarray, starts: np.ndarray, ends: np.ndarray, tokens: np.ndarray, weights: np.ndarray, found: np.ndarray
 ) -> None:
-    starts, ends, postings = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), 0
-    for row in rows:
-        prefetch(offsets, row)
-    for number, row in enumerate(rows):
-        ends[number] = min(offsets[row + 1], len(tokens))  # a damaged file must not lead outside the map
-        starts[number] = min(max(offsets[row], 0), max(ends[number], 0))
-        postings += max(ends[number] - starts[number], 0)
-    # First find the postings that may match, and only then wait for their weights.
-    found, size = np.empty(postings, np.int64), 0
-    for number in range(len(rows)):
-        ahead = min(number + _ROWS_AHEAD, len(rows) - 1)
+    """List the postings that may match, without waiting for their weights. `ends` become places in that list."""
+    size = 0
+    for number in range(len(starts)):
+        ahead = min(number + _ROWS_AHEAD, len(starts) - 1)
         for at in range(starts[ahead], ends[ahead] + _LANES - 1, _LANES):
             prefetch(tokens, at)
         for at in range(starts[number], ends[number], _LANES):
@@ -72,16 +63,40 @@ def _score(
             lanes &= (1 << min(ends[number] - at, _LANES)) - 1
             while lanes:
                 found[size] = at + trailing_zeros(lanes)
-                prefetch(weight_bits, found[size])
+                prefetch(weights, found[size])
                 size, lanes = size + 1, lanes & (lanes - 1)
         ends[number] = size
-    count_of, start = np.zeros(terms + 1, np.float32), 0
-    for number in range(len(wanted)):
-        count_of[wanted[number]] = counts[number]
+
+
+@compiled
+def _score(
+    wanted: np.ndarray,
+    counts: np.ndarray,
+    rows: np.ndarray,
+    offsets: np.ndarray,
+    tokens: np.ndarray,
+    weight_bits: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """`wanted` is sorted."""
+    starts, ends, postings = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), 0
+    for row in rows:
+        prefetch(offsets, row)
+    for number, row in enumerate(rows):
+        ends[number] = min(offsets[row + 1], len(tokens))  # a damaged file must not lead outside the map
+        starts[number] = min(max(offsets[row], 0), max(ends[number], 0))
+        postings += max(ends[number] - starts[number], 0)
+    found, start = np.empty(postings, np.int64), 0
+    _find_postings(wanted, starts, ends, tokens, weight_bits, found)
     for number in range(len(rows)):
         total = 0.0
         for place in range(start, ends[number]):
-            bits = weight_bits[found[place]]
-            weight = from_float16[bits] if weight_bits.itemsize == 2 else np.uint32(bits).view(np.float32)
-            total += np.float64(count_of[min(tokens[found[place]], terms)]) * weight
+            token, bits = tokens[found[place]], weight_bits[found[place]]
+            at, left = 0, len(wanted)
+            while left > 1:  # a binary search without a branch to mispredict
+                at, left = at + (left // 2) * (wanted[at + left // 2] <= token), left - left // 2
+            if left and wanted[at] == token:
+                total += counts[at] * (
+                    _from_float16(bits) if weight_bits.itemsize == 2 else np.uint32(bits).view(np.float32)
+                )
         scores[number], start = total, ends[number]
