@@ -112,7 +112,7 @@ class Vocabulary:
 
     def pieces(self, text: str) -> list[int]:
         """The ids of one text, stop ids included."""
-        if _PLAIN_WORDS.fullmatch(text):  # most queries; looking their words up is ten times as fast
+        if _PLAIN_WORDS.fullmatch(text):  # most queries, which need no call of the tokenizer
             words = (text.lower() if self.options["do_lower_case"] else text).split()
             with suppress(KeyError):
                 return [self.ids[word] for word in words]
