@@ -15,6 +15,7 @@ import samples
 import torch
 import transformers
 from safetensors.torch import load_file
+from tiny_training import CPU
 
 from tildev2_pyserini import TildeSearcher, build_index
 from tildev2_pyserini.models.checkpoint import load_checkpoint
@@ -25,7 +26,7 @@ from tildev2_pyserini.models.weighter import Weighter
 from tildev2_pyserini.models.windows import Window
 from tildev2_pyserini.training.backbone import Network, load_start
 from tildev2_pyserini.training.expander import ExpanderTask
-from tildev2_pyserini.training.passes import Hardware, splade_vectors
+from tildev2_pyserini.training.passes import splade_vectors
 from tildev2_pyserini.training.recipe import load_recipe
 
 TOPICS, SYNONYMS, FILLERS = ([f"{stem}{n}" for n in range(24)] for stem in ("topic", "synonym", "filler"))
@@ -193,12 +194,31 @@ def test_the_saved_models_compute_what_was_trained(tildev2, world, tmp_path, mon
     assert TildeSearcher(tmp_path / "index").search(texts[0])
 
 
+def test_an_adapter_goes_on_from_where_it_was(tildev2, world, tmp_path):
+    def run(name, start, rank, rate, **expect):
+        stage = f"{{losses = {{weights = 1}}, learning_rate = {rate}, steps = 8}}"
+        recipe = f"teachers = [{{kind = 'bm25', weight = 4}}]\nweighter = {{rank = {rank}, stages = [{stage}]}}"
+        return tildev2(*flags(tmp_path / name, start, recipe, "--corpus", corpus), **expect)
+
+    texts = [text for _, text in pairs(20, 0)]
+    corpus, first = samples.write_tsv(tmp_path / "corpus.tsv", dict(enumerate(texts))), tmp_path / "first/model"
+    run("first", world.bert, 2, 3e-2)
+    run("idle", first, 2, 0)
+    run("more", first, 2, 3e-2)
+    before, idle, more = (weights(tmp_path / name / "model", texts) for name in ("first", "idle", "more"))
+    assert idle == pytest.approx(before, abs=0.01) and more != pytest.approx(before, abs=0.01)
+    networks = [Network(load_start(str(first), load_recipe("paper")), rank, CPU).eval() for rank in (None, 2)]
+    merged, apart = (network.states([[4, 50, 60, 5]])[0] for network in networks)
+    assert torch.allclose(merged, apart, atol=1e-4)
+    assert "rank = 2" in run("other", first, 3, 0, fails=True)
+
+
 def test_the_splade_teacher_equals_a_plain_one_and_is_remembered(world, tmp_path):
     model = build(load_start(str(world.bert), load_recipe("paper")), language_model=True)
-    rows, hardware = [[4, 50, 5], [4, *range(60, 72), 5]], Hardware(torch.device("cpu"), "fp32")
+    rows = [[4, 50, 5], [4, *range(60, 72), 5]]
     expected = [world.masked(torch.tensor([row])).logits[0].relu().log1p().amax(0).tolist() for row in rows]
     for _ in range(2):
-        vectors = splade_vectors(model, rows, hardware, tmp_path / "cache").toarray()
+        vectors = splade_vectors(model, rows, CPU, tmp_path / "cache").toarray()
         assert vectors == pytest.approx(np.array(expected), abs=1e-3)
 
 

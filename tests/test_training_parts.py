@@ -7,30 +7,17 @@ import math
 import numpy as np
 import pytest
 import torch
-import transformers
-from scipy import sparse
+from tiny_training import CPU, VOCABULARY, masked_model, recipe_for
 
 from tildev2_pyserini import TildeError
 from tildev2_pyserini.models.adapters import DECODER, EMBEDDINGS, merge
-from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.training import losses
 from tildev2_pyserini.training.backbone import Network, load_start
 from tildev2_pyserini.training.data import Data
 from tildev2_pyserini.training.loop import batches
 from tildev2_pyserini.training.mining import add_negatives
-from tildev2_pyserini.training.passes import Hardware
-from tildev2_pyserini.training.recipe import Model, Recipe, Source, Stage, Teacher, load_recipe, named_recipes
-from tildev2_pyserini.training.teachers import Teachers, fit_to_queries
+from tildev2_pyserini.training.recipe import load_recipe, named_recipes
 from tildev2_pyserini.training.weighter import Postings
-
-VOCABULARY = Vocabulary(["[PAD]", "[UNK]", "[CLS]", "[SEP]", "the", "cat", "cats", "dog", "fish", "bird", "tree"])
-CPU = Hardware(torch.device("cpu"), "fp32")
-
-
-def recipe_for(tmp_path, lines, **settings):
-    (tmp_path / "examples").write_text("".join(f"{line}\n" for line in lines))
-    weighter = Model(stages=[Stage(losses={"nce": 1}, learning_rate=1, negatives=2)])
-    return Recipe(backbone="", weighter=weighter, data=[Source(examples=str(tmp_path / "examples"))], **settings)
 
 
 def test_nce_is_equation_3_without_the_excluded_passages():
@@ -118,58 +105,8 @@ def test_the_authors_groups_keep_their_expansion(tmp_path):
     assert {number: ids.tolist() for number, ids in data.expansions.items()} == {0: [6]}
 
 
-def test_the_bm25_teacher_is_bm25_over_stems(tmp_path):
-    teacher = Teacher(kind="bm25", weight=2, threshold=0.1, rarity=1)
-    recipe = recipe_for(tmp_path, ["cat\tthe cat cat dog", "dog\tfish"], teachers=[teacher])
-    recipe.data[0].mix = [3]
-    weights = Teachers(recipe, Data(recipe, VOCABULARY), CPU, tmp_path / "db")([0])[0]
-    bm25 = math.log(2) * 2 / (2 + 1.2 * (0.25 + 0.75 * 3 / 2))
-    assert weights[VOCABULARY.ids["cat"]] == pytest.approx(3 * 2 * (bm25 - 0.1) * math.log(2) / 5)
-    assert weights[VOCABULARY.ids["cats"]] == pytest.approx(3 * 2 * (bm25 - 0.1) * math.log(6) / 5)
-    assert weights[VOCABULARY.ids["the"]] == weights[VOCABULARY.ids["fish"]] == 0
-
-
-def test_the_threshold_comes_off_the_sum_and_the_typical_weight_is_a_shrunken_mean(tmp_path):
-    lines, teachers = ["cat\tcat dog", "dog\tcat fish", "bird\tcat bird"], [Teacher(kind="bm25")] * 2
-    recipe = recipe_for(tmp_path, lines, teachers=teachers, threshold=0.2)
-    mix = Teachers(recipe, Data(recipe, VOCABULARY), CPU, tmp_path / "db")
-    rare, cat, dog = 2 * math.log(1 + 2.5 / 1.5) / 2.2 - 0.2, VOCABULARY.ids["cat"], VOCABULARY.ids["dog"]
-    assert mix([0])[0, [cat, dog]].tolist() == pytest.approx([0, rare])
-    mean = 3 * rare / 4
-    assert mix.typical()[[cat, dog, 0]].tolist() == pytest.approx([-mean * 3 / 5, (rare - mean) / 3, 0])
-
-
-@pytest.fixture
-def masked(tmp_path):
-    torch.manual_seed(0)
-    sizes = {"hidden_size": 16, "intermediate_size": 16, "num_hidden_layers": 1, "num_attention_heads": 2}
-    config = transformers.BertConfig(vocab_size=len(VOCABULARY.tokens), initializer_range=0.5, **sizes)
-    model = transformers.BertForMaskedLM(config).eval()
-    model.save_pretrained(tmp_path / "bert")
-    VOCABULARY.save(tmp_path / "bert")
-    return model
-
-
-def test_splade_match_is_the_score_of_a_one_token_query_above_its_mean(tmp_path, masked):
-    def splade(text):
-        return masked(torch.tensor([[2, *VOCABULARY.pieces(text), 3]])).logits[0].relu().log1p().amax(0)
-
-    texts, teacher = ["cat dog", "fish", "bird tree tree"], Teacher(kind="splade_match", model=str(tmp_path / "bert"))
-    recipe = recipe_for(tmp_path, [f"cat\t{text}" for text in texts], teachers=[teacher])
-    weights = Teachers(recipe, Data(recipe, VOCABULARY), CPU, tmp_path / "db")([0, 1, 2])
-    scores = torch.stack([splade(text) @ splade("cats") for text in texts])
-    assert weights[:, VOCABULARY.ids["cats"]].tolist() == pytest.approx(
-        (scores - scores.mean()).relu().tolist(), abs=0.02
-    )
-
-
-def test_fitting_is_a_ridge_regression_that_leaves_unasked_tokens_alone():
-    counts = sparse.csr_array(np.array([[1, 0], [1, 0]], np.float32))
-    fitted = fit_to_queries(torch.tensor([[5.0, 0], [1, 1]]), counts, torch.tensor([[0.0, 1], [0, 1]]))
-    assert fitted.flatten().tolist() == pytest.approx([2.5, 2, 1, 1])  # halfway from (5, 0) to (0, 0.8 x 5)
-
-
-def test_attention_by_sequence_is_transformers_own(tmp_path, masked):
+def test_attention_by_sequence_is_transformers_own(tmp_path):
+    masked = masked_model(tmp_path / "bert")
     rows = [[2, 5, 3], [2, *[6, 7, 8] * 7, 3], [2, 9, 10, 7, 3]]
     network = Network(load_start(str(tmp_path / "bert"), load_recipe("paper")), None, CPU)
     for row, states in zip(rows, network.states(rows), strict=True):

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,7 @@ class Checkpoint:
     tensors: Tensors
     vocabulary: Vocabulary
     fingerprint: str
+    adapter: Tensors = field(default_factory=dict)  # as stored; `tensors` has it merged in
 
     def tensor(self, name: str, *shape: int) -> torch.Tensor:
         """A tensor that must be there: what is missing is never filled in at random."""
@@ -113,9 +114,10 @@ def load_checkpoint(
     if card is None:
         unicoil = kind != "tilde" and any(key.startswith(_UNICOIL_PREFIX) for key in stored)
         card = Card(name=name, kind="unicoil", impact_scale=51.2) if unicoil else Card(name=name, kind=kind)
-    tensors = in_authors_layout(stored, config)
+    tensors, adapter = in_authors_layout(stored, config), {}
     if card.backbone:
-        tensors = merge(tensors, read_tensors(folder / "adapter.safetensors"))
+        adapter = read_tensors(folder / "adapter.safetensors")
+        tensors = merge(tensors, adapter)
         digests = [card.backbone.sha256, file_digest(folder / "adapter.safetensors")]
     else:
         digests = [file_digest(weights_file(base))]
@@ -124,7 +126,7 @@ def load_checkpoint(
         vocabulary = vocabulary.without_stop_ids()
     shape = json.dumps([config.get(key) for key in _SHAPING])
     fingerprint = hashlib.sha256(" ".join([*digests, vocabulary.fingerprint, shape]).encode()).hexdigest()
-    return Checkpoint(card, folder, config, tensors, vocabulary, fingerprint)
+    return Checkpoint(card, folder, config, tensors, vocabulary, fingerprint, adapter)
 
 
 def _vocabulary(folder: Path, config: dict[str, Any], fallback: Vocabulary | None) -> Vocabulary:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import torch
 from safetensors.torch import save
@@ -19,8 +19,9 @@ from ..models.packed_bert import is_plain_bert
 from ..models.padded_model import build
 from ..models.sources import file_digest, locate, model_folder, packaged_model, weights_file
 from .passes import Hardware, Ids, batch_tokens, pad
-from .recipe import Recipe, expand_path
+from .recipe import ExpanderModel, Model, Recipe, expand_path
 
+WORDS = "embeddings.word_embeddings"
 _BY_SEQUENCE = "by_sequence"
 
 
@@ -33,14 +34,30 @@ def load_start(name: str | None, recipe: Recipe) -> Checkpoint:
     return load_checkpoint(name, card.kind if card else "tildev2")
 
 
-def describe_backbone(start: Checkpoint, name: str | None, recipe: Recipe) -> Backbone:
+def describe_backbone(start: Checkpoint, model: Model, recipe: Recipe) -> Backbone:
     """What an adapter's card says of the model under it."""
+    name = model.start
     if start.card.backbone:
-        raise TildeError(f"{name or recipe.backbone}: is an adapter itself. Remove 'rank', to fine-tune it in full.")
+        problem = f"{name or recipe.backbone}: is an adapter itself. Remove 'rank', to fine-tune it in full"
+        if isinstance(model, ExpanderModel) or start.card.kind == "tilde":
+            raise TildeError(f"{problem}.")
+        rank = max((len(down) for layer, (_, down) in _pairs(start).items() if layer != WORDS), default=0)
+        if rank != model.rank:
+            raise TildeError(f"{problem}, or give its own: rank = {rank}.")
+        return start.card.backbone
     source = start.card.source or expand_path(name or recipe.backbone)
     source = str(Path(source).resolve()) if Path(source).is_dir() else source
     digest = file_digest(weights_file(start.folder))
     return Backbone(source, digest) if name else Backbone(source, digest, recipe.revision, recipe.package)
+
+
+def _pairs(start: Checkpoint) -> dict[str, tuple[Tensor, Tensor]]:
+    """An adapter's up and down, by the name of their layer."""
+    names = [name.removesuffix(":up") for name in start.adapter if name.startswith("bert.") and name.endswith(":up")]
+    return {
+        name.removeprefix("bert.").removesuffix(".weight"): (start.adapter[f"{name}:up"], start.adapter[f"{name}:down"])
+        for name in names
+    }
 
 
 def _attend_by_sequence(
@@ -67,6 +84,9 @@ class LowRank(nn.Module):
         self.up, self.down = nn.Parameter(up), nn.Parameter(down)
         layer.register_forward_hook(self._add)
 
+    def widen(self, up: Tensor, down: Tensor) -> None:
+        self.up, self.down = nn.Parameter(torch.cat([self.up, up], 1)), nn.Parameter(torch.cat([self.down, down]))
+
     def _add(self, layer: nn.Module, inputs: tuple[Tensor], output: Tensor) -> Tensor:
         if isinstance(layer, nn.Embedding):
             return output + self.up[inputs[0]] @ self.down
@@ -82,18 +102,29 @@ class Network(nn.Module):
         self.config, self.vocabulary, self.rank, self.device = dict(start.config), start.vocabulary, rank, device
         attention = _BY_SEQUENCE if is_plain_bert(start.config) else "eager"
         self.bert = build(start, attention=attention if device.type == "cpu" and rank != 0 else None)
-        self.bert.requires_grad_(rank is None).to(device)
-        if rank is not None and hardware.precision == "bf16":  # frozen weights need no float32 copy
-            self.bert.bfloat16()
+        self.bert.requires_grad_(rank is None)
         self.width = start.width
         self.adapters = nn.ModuleDict()
+        if rank is not None:  # an adapter that it starts from is taken out of the weights again, to go on learning
+            for name, (up, down) in _pairs(start).items():
+                weight = self.bert.get_parameter(f"{name}.weight")
+                weight.data = weight.addmm(up, down, alpha=-1)
+                self.adapt(name, up.clone(), down.clone())
         for name, layer in self.bert.named_modules():
-            if rank and isinstance(layer, nn.Linear):
+            if rank and not start.adapter and isinstance(layer, nn.Linear):
                 outputs, inputs = layer.weight.shape
                 self.adapt(name, torch.zeros(outputs, rank), torch.randn(rank, inputs) / (3 * inputs) ** 0.5)
+        if rank is not None and hardware.precision == "bf16":  # frozen weights need no float32 copy
+            self.bert.bfloat16()
+        self.bert.to(device)
 
     def adapt(self, name: str, up: Tensor, down: Tensor) -> None:
-        self.adapters[name.replace(".", "/")] = LowRank(self.bert.get_submodule(name), up, down)
+        """Add a trained up @ down to a layer, beside any that it has."""
+        key = name.replace(".", "/")
+        if key in self.adapters:
+            cast(LowRank, self.adapters[key]).widen(up, down)
+        else:
+            self.adapters[key] = LowRank(self.bert.get_submodule(name), up, down)
 
     def states(self, rows: Sequence[Ids]) -> list[Tensor]:
         """The last hidden states of each row. Rows of like length go through the backbone together."""

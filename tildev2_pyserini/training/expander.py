@@ -43,11 +43,12 @@ class ExpanderTask:
         if network.rank == 0:  # then one pass of the backbone serves all epochs
             queries = data.train if any(stage.needs_queries for stage in recipe.expander.stages) else []
             rows = self._rows(range(len(data.windows)), [group.query for group in queries])
-            self._features = summaries(network.bert, rows, hardware, cache)[0].to(network.device)
+            self._features = summaries(network.start, rows, hardware, cache)[0].to(network.device)
         if teachers:
             # A place in the expansion is worth its weight times the chance that a query has the token.
             asked = torch.tensor([token for group in data.train for token in group.query], dtype=torch.long)
-            frequency = teachers.holders + _QUERY_FACTOR * asked.bincount(minlength=len(teachers.holders))
+            holders = torch.from_numpy(teachers.statistics.holders).float()
+            frequency = holders + _QUERY_FACTOR * asked.bincount(minlength=len(holders))
             self._worth = (frequency + 3) ** recipe.expander.commonness
             middle = min(recipe.top_m // 4 + 1, len(self._worth))
             self._worth /= (teachers(self._sample) * self._worth).topk(middle).values[:, -1].mean().clamp(min=0.1)

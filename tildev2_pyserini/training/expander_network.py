@@ -20,6 +20,7 @@ _HEAD = "cls.predictions."
 class ExpanderNetwork(Network):
     def __init__(self, start: Checkpoint, settings: ExpanderModel, hardware: Hardware, cache: Path) -> None:
         super().__init__(start, settings.rank, hardware)
+        self.start = start
         self.words = start.tensors[EMBEDDINGS].to(self.device)
         size, width = len(self.words), self.width
         self.marks = (PASSAGE_MARK, QUERY_MARK)
@@ -31,7 +32,7 @@ class ExpanderNetwork(Network):
             # It starts as the likeness of the text to each token. The bias keeps the GELU where it is linear.
             nn.init.eye_(self.transform.get_parameter("dense.weight"))
             nn.init.constant_(self.transform.get_parameter("dense.bias"), 2)
-            readings = token_readings(self.bert, self.vocabulary, hardware, cache)
+            readings = token_readings(start, hardware, cache)
             decoder, bias = functional.pad(readings, (0, 0, 0, size - len(readings))), torch.full((size,), -6.0)
             if self.rank == 0:  # a frozen backbone cannot learn what the marks mean
                 self.marks = (self.vocabulary.cls_id,) * 2

@@ -13,20 +13,18 @@ from ..models.windows import Window
 from .passes import Hardware, Ids, pack_vector, remember, unpack_vectors
 from .recipe import Recipe
 
-_TOKENS = 100_000  # between two writes to the cache
-
 
 def expand_windows(
     model: Checkpoint, windows: Sequence[Ids], top_m: int, hardware: Hardware, cache: Path
 ) -> list[np.ndarray]:
-    expander = Expander(model, str(hardware.device), hardware.precision)
+    expander = Expander(model, str(hardware.device), hardware.frozen_precision)
 
     def run(batch: list[Ids]) -> list[bytes]:
         expansions = expander.expand([np.asarray(row).tolist() for row in batch], top_m)
         return [np.array(ids, np.int32).tobytes() for ids in expansions]
 
-    job = f"expand {model.fingerprint} {model.card.window} {top_m} {hardware.precision}".encode()
-    return [np.frombuffer(ids, np.int32) for ids in remember("expanding", job, run, windows, _TOKENS, cache)]
+    job = f"expand {model.fingerprint} {model.card.window} {top_m} {expander.runner.precision}".encode()
+    return [np.frombuffer(ids, np.int32) for ids in remember("expanding", job, run, windows, cache)]
 
 
 def encode_windows(
@@ -37,12 +35,12 @@ def encode_windows(
         expander = load_checkpoint(str(model.own_expander), "tilde", fallback=model.vocabulary)
         expansions = expand_windows(expander, windows, recipe.top_m, hardware, cache)
         windows = [np.r_[text, model.vocabulary.sep_id, new] for text, new in zip(windows, expansions, strict=True)]
-    weighter = Weighter(model, str(hardware.device), hardware.precision)
+    weighter = Weighter(model, str(hardware.device), hardware.frozen_precision)
 
     def run(batch: list[Ids]) -> list[bytes]:
         return [
             pack_vector(*vector) for vector in weighter.weigh([[Window(np.asarray(row).tolist())] for row in batch])
         ]
 
-    job = f"weigh {model.fingerprint} {model.card.max_length} {hardware.precision}".encode()
-    return unpack_vectors(remember("weighting", job, run, windows, _TOKENS, cache), len(model.vocabulary.tokens))
+    job = f"weigh {model.fingerprint} {model.card.max_length} {weighter.runner.precision}".encode()
+    return unpack_vectors(remember("weighting", job, run, windows, cache), len(model.vocabulary.tokens))

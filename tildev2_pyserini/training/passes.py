@@ -14,8 +14,9 @@ from scipy import sparse
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ..models.checkpoint import Checkpoint
 from ..models.hardware import DTYPES
-from ..models.vocabulary import Vocabulary
+from ..models.runner import Runner
 from ..progress import progress
 
 Ids = Sequence[int] | np.ndarray
@@ -25,6 +26,7 @@ _POSTING = np.dtype([("token", "<i4"), ("weight", "<f2")])
 class Hardware(NamedTuple):
     device: torch.device
     precision: str
+    frozen_precision: str  # for the encoders that only give results, which run as they do at indexing
 
     @property
     def dtype(self) -> torch.dtype:
@@ -46,23 +48,22 @@ def pad(rows: Sequence[Ids]) -> tuple[Tensor, Tensor]:
     return torch.from_numpy(ids), torch.from_numpy(mask)
 
 
-def summaries(model: nn.Module, rows: Sequence[Ids], hardware: Hardware, cache: Path) -> tuple[Tensor, Tensor]:
+def summaries(model: Checkpoint, rows: Sequence[Ids], hardware: Hardware, cache: Path) -> tuple[Tensor, Tensor]:
     """An encoder's output for each row: at position 0, and as the mean over all positions."""
-    model = copy.deepcopy(model).to(hardware.device, hardware.dtype).eval()
+    runner = Runner(model, str(hardware.device), hardware.frozen_precision, threads=None)
 
     def run(batch: list[Ids]) -> list[bytes]:
-        ids, mask = (tensor.to(hardware.device) for tensor in pad(batch))
-        hidden = model(input_ids=ids, attention_mask=mask)[0].float()
-        mean = (hidden * mask[..., None]).sum(1) / mask.sum(1, keepdim=True)
-        return [row.tobytes() for row in torch.stack([hidden[:, 0], mean], 1).half().cpu().numpy()]
+        states = runner.run([np.asarray(row).tolist() for row in batch], False, lambda hidden: hidden)
+        return [torch.stack([hidden[0], hidden.mean(0)]).half().numpy().tobytes() for hidden in states]
 
-    found = remember("embedding", _digest("summaries", model), run, rows, batch_tokens(hardware.device), cache)
+    found = remember("embedding", f"summaries {model.fingerprint} {runner.precision}".encode(), run, rows, cache)
     both = torch.from_numpy(np.frombuffer(b"".join(found), np.float16).astype(np.float32)).view(len(rows), 2, -1)
     return both[:, 0], both[:, 1]
 
 
-def token_readings(model: nn.Module, vocabulary: Vocabulary, hardware: Hardware, cache: Path) -> Tensor:
+def token_readings(model: Checkpoint, hardware: Hardware, cache: Path) -> Tensor:
     """An encoder's output for each token as a text of its own: centred, and of length 1."""
+    vocabulary = model.vocabulary
     rows = [[vocabulary.cls_id, token, vocabulary.sep_id] for token in range(len(vocabulary.tokens))]
     readings = functional.normalize(summaries(model, rows, hardware, cache)[1])
     words = [token for token in range(len(rows)) if token not in vocabulary.stop_ids]
@@ -83,7 +84,7 @@ def splade_vectors(model: nn.Module, rows: Sequence[Ids], hardware: Hardware, ca
         weights = (logits + decoder.bias).relu().log1p().cpu().numpy()
         return [pack_vector(np.flatnonzero(row), row[row > 0]) for row in weights]
 
-    found = remember("running SPLADE", _digest("splade", model), run, rows, batch_tokens(hardware.device), cache)
+    found = remember("running SPLADE", _digest("splade", model), run, rows, cache, batch_tokens(hardware.device))
     return unpack_vectors(found, len(decoder.weight))
 
 
@@ -106,7 +107,12 @@ def _digest(job: str, model: nn.Module) -> bytes:
 
 
 def remember(
-    action: str, job: bytes, run: Callable[[list[Ids]], list[bytes]], rows: Sequence[Ids], tokens: int, cache: Path
+    action: str,
+    job: bytes,
+    run: Callable[[list[Ids]], list[bytes]],
+    rows: Sequence[Ids],
+    cache: Path,
+    tokens: int = 50_000,
 ) -> list[bytes]:
     """The result of `run` for each row, in batches of about `tokens` ids. `job` names all else that it depends on."""
     job = job if len(job) <= hashlib.blake2b.MAX_KEY_SIZE else hashlib.blake2b(job).digest()

@@ -34,7 +34,7 @@ _UNFINISHED = ".unfinished"
 
 def train(recipe: Recipe, output: Path, cache: Path | None = None, precision: str = "auto") -> None:
     """Train what the recipe describes into `output`, going on from whatever an earlier run left in `cache`."""
-    device = choose_device(None)
+    device, frozen_precision = choose_device(None), precision
     if precision == "auto" and device.type == "cuda":
         precision = "bf16" if torch.cuda.is_bf16_supported(including_emulation=False) else "fp16"
     elif precision == "auto":
@@ -48,7 +48,8 @@ def train(recipe: Recipe, output: Path, cache: Path | None = None, precision: st
     if not accelerator.is_main_process:
         log.setLevel("ERROR")
     with _claim(output) if accelerator.is_main_process else contextlib.nullcontext():
-        _Run(recipe, output, cache or output / _UNFINISHED, accelerator, Hardware(accelerator.device, precision)).run()
+        hardware = Hardware(accelerator.device, precision, frozen_precision)
+        _Run(recipe, output, cache or output / _UNFINISHED, accelerator, hardware).run()
         accelerator.wait_for_everyone()
     accelerator.end_training()
 
@@ -104,7 +105,7 @@ class _Run:
         longest = start.config.get("max_position_embeddings", 512)
         if (self.recipe.max_length if role == "weighter" else self.recipe.window + 2) > longest:
             raise TildeError(f"{start.folder}: takes at most {longest} ids. Lower the recipe's window and max_length.")
-        return start, None if model.rank is None else describe_backbone(start, model.start, self.recipe)
+        return start, None if model.rank is None else describe_backbone(start, model, self.recipe)
 
     def run(self) -> None:
         recipe = self.recipe

@@ -37,18 +37,22 @@ class Source(_Table, kw_only=True):
 
 
 class Teacher(_Table, kw_only=True):
-    kind: Literal["splade", "splade_match", "dense", "bm25", "tildev2"]
+    kind: Literal["splade", "splade_match", "dense", "bm25", "flat", "tildev2"]
     model: str | None = None  # by default the backbone
     weight: _Amount = 1
     rarity: _Amount = 0  # the power of a token's idf that multiplies its weight
+    burstiness: _Amount = 0  # the same for how often a window that has the token repeats it
     threshold: float = 0  # taken off first
     fitted: bool = False  # whether a dense teacher learns its tokens' vectors from the training queries
+    by_word: bool = False  # whether a bm25 teacher counts the pieces of a word as one occurrence between them
 
     def __post_init__(self) -> None:
         if self.kind in ("splade", "splade_match", "tildev2") and not self.model:
             raise ValueError(f"a {self.kind} teacher needs a model")
         if self.fitted and self.kind != "dense":
             raise ValueError("only a dense teacher can be fitted")
+        if self.by_word and self.kind != "bm25":
+            raise ValueError("only a bm25 teacher counts by word")
 
 
 class Stage(_Table, kw_only=True):
@@ -101,6 +105,7 @@ class Recipe(_Table, kw_only=True):
     data: list[Source] = msgspec.field(default_factory=list)
     teachers: list[Teacher] = msgspec.field(default_factory=list)
     threshold: _Amount = 0  # taken off the teachers' sum
+    idf: Literal["pooled", "lowest"] = "pooled"  # over all windows, or in the source where the token is commonest
     expander: ExpanderModel | str = "none"
     weighter: Model | None = None
 

@@ -1,6 +1,5 @@
 """Teachers: each gives every token of the vocabulary a weight for a window of text, and a recipe mixes them."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -18,32 +17,12 @@ from .data import Data
 from .expansion import encode_windows
 from .passes import Hardware, Ids, splade_vectors, summaries, token_readings
 from .recipe import Recipe, Teacher
+from .statistics import Statistics
 
 Weights = Callable[[Sequence[int]], Tensor]  # window numbers -> windows x vocabulary
-_K1, _B = 1.2, 0.75
 _FITTED_TOKENS, _RIDGE = 8000, 2
 _TYPICAL_SAMPLE = 60_000  # windows
 _QUERY_SCALE = 0.8  # about the cosine of a query and its tokens' sum, so fitting keeps the vectors' lengths
-# Word pieces are few and short, so a list of endings does as well as a stemmer.
-_ENDING = re.compile(
-    r"(?<=[a-z]{3})(ations?|ating|ated|ates?|ions?|ings?|ments?|ities|ity|ically|ical|ic|ally|al|ly|ives?|ies|ied|ed"
-    r"|es|e|y|(?<!s)s)$"
-)
-
-
-def token_counts(rows: Sequence[Ids], counted: np.ndarray) -> sparse.csr_array:
-    """How often each row has each id for which `counted` is true."""
-    tokens = np.concatenate(rows).astype(np.int32)
-    starts = np.cumsum([0, *map(len, rows)])
-    counts = sparse.csr_array((counted[tokens].astype(np.float32), tokens, starts), shape=(len(rows), len(counted)))
-    counts.sum_duplicates()
-    counts.eliminate_zeros()
-    return counts
-
-
-def _idf(counts: sparse.csr_array) -> np.ndarray:
-    holders = np.bincount(counts.indices, minlength=counts.shape[1])
-    return np.log1p((counts.shape[0] - holders + 0.5) / (holders + 0.5)).astype(np.float32)
 
 
 def _rows_of(matrix: sparse.csr_array) -> Weights:
@@ -63,47 +42,44 @@ def fit_to_queries(tokens: Tensor, counts: sparse.csr_array, queries: Tensor) ->
 
 
 class Teachers:
-    """The sum over teachers of weight x relu(their own weight - threshold) x (idf / 5) ^ rarity, less a threshold."""
+    """The sum over teachers of weight x relu(their own weight - threshold) x importance, less a threshold."""
 
     def __init__(self, recipe: Recipe, data: Data, hardware: Hardware, cache: Path) -> None:
         self._recipe, self._data, self._hardware, self._cache = recipe, data, hardware, cache
-        self._counted = counted = np.ones(len(data.vocabulary.tokens), bool)
-        counted[list(data.vocabulary.stop_ids)] = False
-        self._counts = token_counts(data.windows, counted)
-        self.holders = torch.from_numpy(np.bincount(self._counts.indices, minlength=len(counted))).float()
-        self.idf = torch.from_numpy(_idf(self._counts))
-        bare = [_ENDING.sub("", token) if token.isalpha() else token for token in data.vocabulary.tokens]
-        stems = np.unique(bare, return_inverse=True)[1]
-        self._to_stems = sparse.csr_array((np.ones(len(stems), np.float32), (np.arange(len(stems)), stems)))
-        self.stem_idf = torch.from_numpy(_idf(self._counts @ self._to_stems)[stems])
+        self.statistics = Statistics(data, recipe.idf == "lowest")
+        self._size = len(data.vocabulary.tokens)
+        self._splade_passages: dict[str | None, sparse.csr_array] = {}
         self.fingerprints: list[str] = []
         self._mixes = torch.tensor([source.mix or [1.0] * len(recipe.teachers) for source in recipe.data])
         self._parts = []
         for teacher in recipe.teachers:
-            factors = teacher.weight * self._rarity(teacher) * torch.from_numpy(counted)
+            factors = teacher.weight * self._importance(teacher) * torch.from_numpy(self.statistics.counted)
             self._parts.append((getattr(self, f"_{teacher.kind}")(teacher), teacher.threshold, factors))
 
     def __call__(self, windows: Sequence[int]) -> Tensor:
-        total = torch.zeros(len(windows), len(self.idf))
+        total = torch.zeros(len(windows), self._size)
         mixes = self._mixes[[self._data.sources[window] for window in windows]]
         for number, (weights, threshold, factors) in enumerate(self._parts):
-            own = weights(windows)[:, : len(factors)].sub_(threshold).relu_()
-            total.addcmul_(own.mul_(mixes[:, number, None]), factors)
+            if mixes[:, number].any():
+                own = weights(windows)[:, : self._size].sub_(threshold).relu_()
+                total.addcmul_(own.mul_(mixes[:, number, None]), factors)
         return total.sub_(self._recipe.threshold).relu_()
 
     def typical(self) -> Tensor:
         """Each token's mean weight where the text has it, above the mean of all. A seldom seen one stays near 0."""
-        sums, seen = torch.zeros(2, len(self.idf))
+        sums, seen = torch.zeros(2, self._size)
         count = len(self._data.windows)
         for windows in torch.arange(0, count, 1 + count // _TYPICAL_SAMPLE).split(64):
-            rows, tokens = (torch.from_numpy(part).long() for part in self._counts[windows.numpy()].nonzero())
+            places = self.statistics.counts[windows.numpy()].nonzero()
+            rows, tokens = (torch.from_numpy(part).long() for part in places)
             sums.index_add_(0, tokens, self(windows.tolist())[rows, tokens])
             seen += tokens.bincount(minlength=len(seen))
         known = seen > 0
         return (sums - seen * (sums[known] / seen[known]).mean()) / (seen + 2)
 
-    def _rarity(self, teacher: Teacher) -> Tensor:
-        return (self.idf / 5) ** teacher.rarity
+    def _importance(self, teacher: Teacher) -> Tensor:
+        known = self.statistics
+        return torch.from_numpy((known.idf / 5) ** teacher.rarity * known.burstiness**teacher.burstiness)
 
     def _load(self, teacher: Teacher) -> Checkpoint:
         start = load_start(teacher.model, self._recipe)
@@ -120,40 +96,43 @@ class Teachers:
         model = build(self._load(teacher), language_model=True)
         return splade_vectors(model, self._inputs(texts), self._hardware, self._cache)
 
+    def _splade_windows(self, teacher: Teacher) -> sparse.csr_array:
+        if teacher.model not in self._splade_passages:
+            self._splade_passages[teacher.model] = self._splade_vectors(teacher, self._data.windows)
+        return self._splade_passages[teacher.model]
+
     def _splade(self, teacher: Teacher) -> Weights:
-        return _rows_of(self._splade_vectors(teacher, self._data.windows))
+        return _rows_of(self._splade_windows(teacher))
 
     def _splade_match(self, teacher: Teacher) -> Weights:
         """SPLADE's score for each token as a query, above its mean. So its query side works for the passage."""
-        texts = self._splade_vectors(teacher, self._data.windows)
-        tokens = self._splade_vectors(teacher, [[token] for token in range(len(self.idf))]).T.tocsr()
+        texts = self._splade_windows(teacher)
+        tokens = self._splade_vectors(teacher, [[token] for token in range(self._size)]).T.tocsr()
         means = torch.from_numpy(texts.mean(0) @ tokens).float()
         return lambda windows: torch.from_numpy((texts[np.asarray(windows)] @ tokens).toarray()).sub_(means)
 
     def _dense(self, teacher: Teacher) -> Weights:
         """A sentence encoder's likeness of the window to each token alone, with what all texts share taken out."""
-        model = build(self._load(teacher))
+        model = self._load(teacher)
 
         def embed(texts: Iterable[Ids]) -> Tensor:
             vectors = functional.normalize(summaries(model, self._inputs(texts), self._hardware, self._cache)[1])
             return vectors - vectors.mean(0)
 
-        tokens = token_readings(model, self._data.vocabulary, self._hardware, self._cache)
+        tokens = token_readings(model, self._hardware, self._cache)
         if teacher.fitted:
-            queries, rarity = [group.query for group in self._data.train], self._rarity(teacher)[:, None]
-            tokens = fit_to_queries(tokens * rarity, token_counts(queries, self._counted), embed(queries)) / rarity
+            queries, factors = [group.query for group in self._data.train], self._importance(teacher)[:, None]
+            tokens = fit_to_queries(tokens * factors, self.statistics.count(queries), embed(queries)) / factors
         texts = embed(self._data.windows)
         dtype = self._hardware.dtype if self._hardware.device.type == "cpu" else torch.float32
         texts, tokens = texts.to(dtype), tokens.to(dtype)
         return lambda windows: (texts[list(windows)] @ tokens.T).float()
 
     def _bm25(self, teacher: Teacher) -> Weights:
-        """BM25's weight of each stem in the window, for all tokens of that stem."""
-        counts = self._counts @ self._to_stems
-        lengths = counts.sum(1)
-        damping = _K1 * (1 - _B + _B * np.repeat(lengths, np.diff(counts.indptr)) / max(lengths.mean(), 1))
-        counts.data = counts.data / (counts.data + damping) * _idf(counts)[counts.indices]
-        return _rows_of(sparse.csr_array(counts @ self._to_stems.T, dtype=np.float32))
+        return _rows_of(self.statistics.bm25(teacher.by_word))
+
+    def _flat(self, _: Teacher) -> Weights:
+        return lambda windows: torch.ones(len(windows), self._size)
 
     def _tildev2(self, teacher: Teacher) -> Weights:
         return _rows_of(

@@ -11,7 +11,7 @@ from ..models.checkpoint import Checkpoint, Tensors
 from ..models.weighter import weighter_input
 from ..models.windows import Window
 from . import losses
-from .backbone import Network
+from .backbone import WORDS, Network
 from .data import Data, Group
 from .passes import Hardware, Ids
 from .recipe import Stage
@@ -50,10 +50,12 @@ class WeighterNetwork(Network):
             nn.init.ones_(self.tok_proj.bias)  # under the ReLU, a token that starts below zero learns nothing from NCE
         if rank and teachers:
             # Most tokens are too seldom seen to learn their rarity and usual weight, so the embeddings are told them.
-            known = torch.stack([(teachers.idf - 5) / 2, (teachers.stem_idf - 5) / 2, teachers.typical()], 1)
-            rows, width = self.bert.get_parameter("embeddings.word_embeddings.weight").shape
+            text = teachers.statistics
+            counted = np.stack([(text.idf - 5) / 2, (text.stem_idf - 5) / 2, np.log(text.burstiness)], 1)
+            known = torch.column_stack([torch.from_numpy(counted), teachers.typical()])
+            rows, width = self.bert.get_parameter(f"{WORDS}.weight").shape
             up = nn.functional.pad(known, (0, 0, 0, rows - len(known)))
-            self.adapt("embeddings.word_embeddings", up, torch.zeros(3, width))
+            self.adapt(WORDS, up, torch.zeros(up.shape[1], width))
 
     def forward(self, rows: Sequence[Ids]) -> Tensor:
         """The weight of each id of each row in turn, before the ReLU."""
