@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import os
 import shutil
 from collections.abc import Iterator
 from datetime import timedelta
@@ -95,10 +96,22 @@ class _Run:
                     f"{other.folder}: its vocabulary is not the weighter's. Use an expander that shares it."
                 )
 
-        with accelerator.main_process_first():
+        with self._first_process_first():
             work.mkdir(parents=True, exist_ok=True)
             self.teachers = Teachers(recipe, self.data, hardware, self.cache) if recipe.teachers else None
             add_negatives(self.data, recipe, work)
+
+    @contextlib.contextmanager
+    def _first_process_first(self) -> Iterator[None]:
+        """It fills the cache for the others, and has their cores while they wait."""
+        with self.accelerator.main_process_first():
+            threads = torch.get_num_threads()
+            if self.accelerator.is_main_process:
+                torch.set_num_threads(threads * int(os.environ.get("LOCAL_WORLD_SIZE", 1)))
+            try:
+                yield
+            finally:
+                torch.set_num_threads(threads)
 
     def _start(self, model: Model, role: str) -> tuple[Checkpoint, Backbone | None]:
         start = load_start(model.start, self.recipe)
@@ -121,7 +134,7 @@ class _Run:
 
     def _train_expander(self, settings: ExpanderModel, folder: Path) -> None:
         torch.manual_seed(self.recipe.seed)
-        with self.accelerator.main_process_first():
+        with self._first_process_first():
             network = ExpanderNetwork(self.starts["expander"][0], settings, self.hardware, self.cache)
             network.to(network.device)
             task = ExpanderTask(network, self.recipe, self.data, self.teachers, self.hardware, self.cache)
@@ -136,15 +149,15 @@ class _Run:
     def _unexpanded(self) -> list[int]:
         """The windows that the weighter will see and that have no expansion yet."""
         data, stages = self.data, self.recipe.weighter.stages if self.recipe.weighter else []
-        seen = set(range(len(data.spans)))
-        if all(stage.needs_queries for stage in stages):
-            seen = {number for group in data.train + data.held_out for number in group.positives + group.negatives}
-        return [number for number in data.windows_of(sorted(seen))[0] if number not in data.expansions]
+        groups = data.held_out + (data.train if any(stage.needs_queries for stage in stages) else [])
+        seen = set(data.windows_of([number for group in groups for number in group.positives + group.negatives])[0])
+        seen.update(*(data.shares(stage).nonzero()[0].tolist() for stage in stages if not stage.needs_queries))
+        return sorted(seen - data.expansions.keys())
 
     def _train_weighter(self, settings: Model) -> None:
         data, recipe = self.data, self.recipe
         if self.expander:
-            with self.accelerator.main_process_first():
+            with self._first_process_first():
                 wanted = self._unexpanded()
                 windows = [data.windows[number] for number in wanted]
                 found = (
