@@ -4,9 +4,11 @@ import json
 import os
 import random
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,7 +17,7 @@ import samples
 import torch
 import transformers
 from safetensors.torch import load_file
-from tiny_training import CPU
+from tiny_training import CPU, recipe_for
 
 from tildev2_pyserini import TildeSearcher, build_index
 from tildev2_pyserini.models.checkpoint import load_checkpoint
@@ -25,9 +27,11 @@ from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.models.weighter import Weighter
 from tildev2_pyserini.models.windows import Window
 from tildev2_pyserini.training.backbone import Network, load_start
+from tildev2_pyserini.training.data import Data
 from tildev2_pyserini.training.expander import ExpanderTask
 from tildev2_pyserini.training.passes import splade_vectors
-from tildev2_pyserini.training.recipe import load_recipe
+from tildev2_pyserini.training.recipe import Source, Teacher, load_recipe
+from tildev2_pyserini.training.teachers import Teachers
 
 TOPICS, SYNONYMS, FILLERS = ([f"{stem}{n}" for n in range(24)] for stem in ("topic", "synonym", "filler"))
 SPECIAL = ["[PAD]", "[unused0]", "[unused1]", "[UNK]", "[CLS]", "[SEP]", "[MASK]"]
@@ -140,6 +144,19 @@ def test_a_student_learns_from_a_tildev2_teacher(tildev2, world, trained, tmp_pa
     recipe = f"teachers = [{{kind = 'tildev2', model = '{trained}'}}]\n" + NCE.replace("nce", loss)
     tildev2(*flags(tmp_path, electra, recipe.replace("3e-3", "1e-2"), *data))
     assert unseen_mrr(tmp_path / "model") > 0.75
+
+
+def test_a_tildev2_teacher_reads_all_of_a_long_window_and_skips_data_without_it(trained, tmp_path):
+    halves = [" ".join([topic, *[FILLERS[0]] * 119]) for topic in TOPICS[:2]]
+    texts, teacher = [" ".join(halves), TOPICS[2]], Teacher(kind="tildev2", model=str(trained))
+    recipe = recipe_for(tmp_path, [], teachers=[teacher], window=240, max_length=242)
+    files = [samples.write_tsv(tmp_path / f"{number}.tsv", {0: text}) for number, text in enumerate(texts)]
+    recipe.data = [Source(corpus=str(file), mix=[factor]) for file, factor in zip(files, (1, 0), strict=True)]
+    taught = Teachers(recipe, Data(recipe, VOCABULARY), CPU, tmp_path / "db")([0, 1]).numpy()
+    assert taught[0] == pytest.approx(weights(trained, halves).max(0), abs=0.01)
+    assert taught[0, VOCABULARY.ids[TOPICS[1]]] > 0 and not taught[1].any()
+    with closing(sqlite3.connect(tmp_path / "db")) as cache:
+        assert cache.execute("SELECT count(*) FROM results WHERE length(value) > 0").fetchone() == (1,)
 
 
 def test_scores_in_the_file_teach_too(tildev2, world, tmp_path):

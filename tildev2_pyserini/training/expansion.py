@@ -1,6 +1,7 @@
 """Runs finished models over the training windows, with the code that indexing uses."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 from ..models.checkpoint import Checkpoint, load_checkpoint
 from ..models.expander import Expander
 from ..models.weighter import Weighter
-from ..models.windows import Window
+from ..models.windows import Window, join_windows, parse_windows, split_evenly
 from .passes import Hardware, Ids, pack_vector, remember, unpack_vectors
 from .recipe import Recipe
 
@@ -30,17 +31,20 @@ def expand_windows(
 def encode_windows(
     model: Checkpoint, windows: Sequence[Ids], recipe: Recipe, hardware: Hardware, cache: Path
 ) -> sparse.csr_array:
-    """The weights that a TILDEv2 model gives each window, after its own expander."""
+    """The weights that a TILDEv2 model gives each window, after its own expander, and split to its own lengths."""
+    vocabulary = model.vocabulary
+    splits = [split_evenly(np.asarray(window).tolist(), model.card.window) for window in windows]
+    expansions: Iterator[list[int] | None] = itertools.repeat(None)
     if model.own_expander not in (None, "none"):
-        expander = load_checkpoint(str(model.own_expander), "tilde", fallback=model.vocabulary)
-        expansions = expand_windows(expander, windows, recipe.top_m, hardware, cache)
-        windows = [np.r_[text, model.vocabulary.sep_id, new] for text, new in zip(windows, expansions, strict=True)]
+        expander = load_checkpoint(str(model.own_expander), "tilde", fallback=vocabulary)
+        texts = [text for split in splits for text in split]
+        expansions = (ids.tolist() for ids in expand_windows(expander, texts, recipe.top_m, hardware, cache))
+    rows = [join_windows([Window(text, next(expansions)) for text in split], vocabulary) for split in splits]
     weighter = Weighter(model, str(hardware.device), hardware.frozen_precision)
 
     def run(batch: list[Ids]) -> list[bytes]:
-        return [
-            pack_vector(*vector) for vector in weighter.weigh([[Window(np.asarray(row).tolist())] for row in batch])
-        ]
+        passages = [parse_windows(list(row), vocabulary) for row in batch]
+        return [pack_vector(*vector) for vector in weighter.weigh(passages)]
 
     job = f"weigh {model.fingerprint} {model.card.max_length} {weighter.runner.precision}".encode()
-    return unpack_vectors(remember("weighting", job, run, windows, cache), len(model.vocabulary.tokens))
+    return unpack_vectors(remember("weighting", job, run, rows, cache), len(vocabulary.tokens))
