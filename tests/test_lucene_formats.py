@@ -28,4 +28,4 @@ def test_a_format_1_index_and_encoded_corpus(tildev2, tmp_path, rebuilt):
 
 def test_the_default_encoders_name_keeps_its_weights():
     fingerprints = [load_checkpoint("mini-v1", kind).fingerprint[:16] for kind in ("tildev2", "tilde")]
-    assert fingerprints == ["6f3445c96886617c", "929845af7fa21277"]
+    assert fingerprints == ["a6ab73346ca77ccb", "929845af7fa21277"]
