@@ -137,5 +137,5 @@ class Teachers:
     def _tildev2(self, teacher: Teacher) -> Weights:
         """It is not run on the data whose mix leaves it out, which can so add to the statistics at little cost."""
         used = self._mixes[:, [other == teacher for other in self._recipe.teachers]].any(1)[self._data.sources]
-        windows = [window if wanted else [] for window, wanted in zip(self._data.windows, used.tolist(), strict=True)]
+        windows = [ids if wanted else ids[:0] for ids, wanted in zip(self._data.windows, used.tolist(), strict=True)]
         return _rows_of(encode_windows(self._load(teacher), windows, self._recipe, self._hardware, self._cache))
