@@ -20,6 +20,7 @@ def corpus(tmp_path_factory):
 
 def stop(words, when, how, delay=0.0):
     """Start a verb and signal it a little after `when()` comes true. Returns its exit code and stderr."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would pass on ignoring it
     process = subprocess.Popen(samples.command(*words), stderr=subprocess.PIPE, text=True)
     while not when():
         assert process.poll() is None, process.stderr.read()
