@@ -8,8 +8,8 @@ from pathlib import Path
 
 from tildev2_pyserini.support.background import usable_cores
 
-SYNTHETIC_JOBS = ("indexing", "retrieval", "reranking", "store", "changes", "live-search", "serving")
-REAL_TEXT_JOBS = ("encoding", "effectiveness", "default-reranking")
+SYNTHETIC_JOBS = ("indexing", "synthetic-retrieval", "reranking", "store", "changes", "live-search", "serving")
+REAL_TEXT_JOBS = ("encoding", "effectiveness", "default-reranking", "retrieval", "retrieval-x10", "alternatives")
 JOBS = (*REAL_TEXT_JOBS, *SYNTHETIC_JOBS)
 
 
@@ -22,6 +22,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("build/benchmarks"), help="keeps the inputs between runs")
     parser.add_argument("--no-stock-indexing", action="store_true", help="leave out the slowest baseline")
     parser.add_argument("--auto-only", action="store_true", help="encoding: only the baseline and what auto picks")
+    parser.add_argument("--inputs-only", action="store_true", help="retrieval: build the indexes, and time nothing")
     arguments = parser.parse_args()
     if set(arguments.jobs) - set(JOBS) or arguments.passages % 10_000:
         parser.error(f"the jobs are {', '.join(JOBS)}, and --passages is a multiple of 10,000")
@@ -40,7 +41,7 @@ def _run_synthetic(job: str, arguments: argparse.Namespace) -> None:
 
     runs = {
         "indexing": partial(indexing.run, with_stock=not arguments.no_stock_indexing),
-        "retrieval": retrieval.run,
+        "synthetic-retrieval": retrieval.run_synthetic,
         "reranking": reranking.run,
         "store": reranking.run_at_ms_marco_size,
         "changes": live.run,
@@ -51,12 +52,18 @@ def _run_synthetic(job: str, arguments: argparse.Namespace) -> None:
 
 
 def _run_on_real_text(job: str, data: Path, arguments: argparse.Namespace) -> None:
-    from . import effectiveness, encoding, reranking
+    from . import effectiveness, encoding, reranking, retrieval
 
     if job == "encoding":
         encoding.run(arguments.work, data, arguments.threads, arguments.rounds, arguments.auto_only)
     elif job == "effectiveness":
         effectiveness.run(arguments.work, data)
+    elif job.startswith("retrieval") and arguments.inputs_only:
+        retrieval.prepare(arguments.work, data, arguments.threads, larger=job != "retrieval")
+    elif job.startswith("retrieval"):
+        retrieval.run(arguments.work, data, arguments.threads, arguments.rounds, larger=job != "retrieval")
+    elif job == "alternatives":
+        retrieval.run_alternatives(arguments.work, data, arguments.threads, arguments.rounds)
     else:
         reranking.run_default_model(effectiveness.default_index(arguments.work, data / "dl19"), data, arguments.rounds)
 

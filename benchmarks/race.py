@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from tildev2_pyserini.evaluation.printing import aligned
 
@@ -22,8 +23,10 @@ Contender = Callable[[], Round]
 @dataclass
 class Result:
     seconds: list[float]  # for one item, in each round
+    first: float  # the same for the very first round, which may be one for warming up
     peak_mb: float
     private_mb: float
+    found: Any  # what the round's attribute of this name held in the end, if it has one
 
     @property
     def median(self) -> float:
@@ -44,7 +47,7 @@ def _serve(contender: Contender, pipe: Connection) -> None:
         items = one_round()
         pipe.send((time.perf_counter() - started) / items)
     children = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    pipe.send((max(_status_mb("VmHWM"), children), _status_mb("RssAnon")))
+    pipe.send((max(_status_mb("VmHWM"), children), _status_mb("RssAnon"), getattr(one_round, "found", None)))
 
 
 def race(contenders: dict[str, Contender], rounds: int, warm_up: int = 1) -> dict[str, Result]:
@@ -63,7 +66,7 @@ def race(contenders: dict[str, Contender], rounds: int, warm_up: int = 1) -> dic
             seconds[name].append(pipe.recv())
     for pipe in pipes.values():
         pipe.send(False)
-    return {name: Result(seconds[name][warm_up:], *pipe.recv()) for name, pipe in pipes.items()}
+    return {name: Result(seconds[name][warm_up:], seconds[name][0], *pipe.recv()) for name, pipe in pipes.items()}
 
 
 def report(title: str, results: dict[str, Result], unit: str = "ms", **columns: Callable[[str], str]) -> None:

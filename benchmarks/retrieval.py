@@ -1,57 +1,144 @@
-"""Retrieval, from a query's text to its hits' ids and scores read in Python."""
+"""Retrieval, from a query's text to its hits' ids and scores read in Python. No contender gets a query twice."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import tildev2_pyserini as tildev2
 from tildev2_pyserini.lucene.jvm import pyserini
 
-from . import pisa, synthetic
-from .race import Round, race, report
+from . import peers, real, synthetic
+from .peers import Engine
+from .race import Result, Round, race, report
+
+_WARM_UP, _CHECKED = 2, 200
+_BASELINE = "stock LuceneImpactSearcher"
+Opener = Callable[[], Engine]
 
 
-def _reading(searcher: Any, k: int, queries: int) -> Round:
-    texts = synthetic.queries(queries)
-    return lambda: len([[(hit.docid, hit.score) for hit in searcher.search(text, k)][:1] for text in texts])
+def _reading(searcher: Any, k: int) -> Engine:
+    return Engine(partial(map, lambda text: [(hit.docid, hit.score) for hit in searcher.search(text, k)]))
 
 
-def _stock(index: Path, k: int, queries: int) -> Round:
+def _stock(index: Path, k: int) -> Engine:
     encoder = tildev2.TildeQueryEncoder.from_index(index)
-    return _reading(pyserini("search.lucene").LuceneImpactSearcher(str(index), encoder, min_idf=-1), k, queries)
+    return _reading(pyserini("search.lucene").LuceneImpactSearcher(str(index), encoder, min_idf=-1), k)
 
 
-def _stock_bm25(index: Path, queries: int) -> Round:
-    return _reading(pyserini("search.lucene").LuceneSearcher(str(index / "bm25")), 1000, queries)
+def _stock_bm25(index: Path, k: int) -> Engine:
+    return _reading(pyserini("search.lucene").LuceneSearcher(str(index / "bm25")), k)
 
 
-def _ours(index: Path, k: int, queries: int, **options: Any) -> Round:
-    return _reading(tildev2.TildeSearcher(index, **options), k, queries)
+def ours(index: Path, k: int, **options: Any) -> Engine:
+    return _reading(tildev2.TildeSearcher(index, **options), k)
 
 
-def _batched(index: Path, threads: int, queries: int) -> Round:
-    searcher, texts = tildev2.TildeSearcher(index), synthetic.queries(queries)
-    return lambda: len(searcher.batch_search(texts, list(map(str, range(queries))), 1000, threads))
+def _batched(index: Path, k: int, threads: int) -> Engine:
+    searcher = tildev2.TildeSearcher(index)
+
+    def search(texts: list[str]) -> Any:
+        found = searcher.batch_search(texts, list(map(str, range(len(texts)))), k, threads)
+        return ([(hit.docid, hit.score) for hit in hits] for hits in found.values())
+
+    return Engine(search)
 
 
-def run(work: Path, passages: int, threads: int, rounds: int) -> None:
-    index = synthetic.text_index(work, passages, threads)
-    queries = 200 if passages < 1_000_000 else 40
-    pisa_index = pisa.build(work, passages)
-    for k in (1000, 10):
-        count = queries if k > 10 else 5 * queries  # enough for the JVM to compile its loops
-        contenders: dict[str, Callable[[], Round]] = {
-            "stock LuceneImpactSearcher": partial(_stock, index, k, count),
-            **{f"PISA, {name}": partial(pisa.searching, pisa_index, name, k, count) for name in pisa.ALGORITHMS},
-            "TildeSearcher, rerank_depth=0": partial(_ours, index, k, count, rerank_depth=0),
-            "TildeSearcher": partial(_ours, index, k, count),
-        }
-        report(f"Retrieve {k} hits from {passages:,} passages, a query", race(contenders, rounds, warm_up=2))
-    contenders = {
-        "stock LuceneSearcher, no re-ranking": partial(_stock_bm25, index, queries),
-        "TildeSearcher, first_stage='bm25'": partial(_ours, index, 1000, queries, first_stage="bm25"),
+class _Rounds:
+    """Each call searches the next queries. `found` has the ids for the first queries of the latest call."""
+
+    def __init__(self, opener: Opener, rounds: list[list[str]]) -> None:
+        self._engine, self.found = opener(), []
+        list(self._engine.search(self._engine.prepare(["warm"])))  # loads code, which is no query's time
+        self._rounds = iter([(self._engine.prepare(texts), len(texts)) for texts in rounds])
+
+    def __call__(self) -> int:
+        queries, size = next(self._rounds)
+        self.found = [hits for number, hits in enumerate(self._engine.search(queries)) if number * len(hits) < 10_000]
+        return size
+
+
+def timed(openers: dict[str, Opener], queries: list[str], size: int, rounds: int) -> tuple[dict[str, Result], list]:
+    """The results for rounds of `size` queries, and the last round's queries."""
+    batches = [queries[number * size :][:size] for number in range(_WARM_UP + rounds)]
+    contenders: dict[str, Callable[[], Round]] = {name: partial(_Rounds, o, batches) for name, o in openers.items()}
+    return race(contenders, rounds, _WARM_UP), batches[-1]
+
+
+def _recalls(index: Path, queries: list[str], k: int, results: dict[str, Result]) -> dict[str, float]:
+    """The share of the true best k that each found, by brute force. Any passage that ties with the last one counts."""
+    matrix, ids, terms = peers.impact_matrix(index)
+    encode, columns = tildev2.TildeQueryEncoder.from_index(index).encode, matrix.tocsc()
+    rows, numbers = ({name: number for number, name in enumerate(names)} for names in (ids, terms))
+    found, wanted = dict.fromkeys(results, 0), 0
+    for number, query in enumerate(map(encode, queries[: min(_CHECKED, 10_000 // k)])):
+        scores = columns[:, [numbers[term] for term in query]] @ np.array(list(query.values()), np.int64)
+        least = max(np.partition(scores, -k)[-k], 1)
+        wanted += min(k, np.count_nonzero(scores))
+        for name, result in results.items():
+            found[name] += sum(scores[rows[docid]] >= least for docid, _ in result.found[number])
+    return {name: count / wanted for name, count in found.items()}
+
+
+def _compare(index: Path, queries: list[str], k: int, size: int, rounds: int, more: dict[str, Opener]) -> None:
+    """`more` are further engines of the same impacts."""
+    of_impacts = {
+        _BASELINE: partial(_stock, index, k),
+        **{f"PISA, {name}": partial(peers.pisa, index, k, name) for name in peers.PISA_ALGORITHMS},
+        **more,
+        "TildeSearcher, rerank_depth=0": partial(ours, index, k, rerank_depth=0),
     }
-    report(f"BM25's top 1000 of {passages:,} passages, a query", race(contenders, rounds, warm_up=2))
-    contenders = {f"threads={n}": partial(_batched, index, n, 2 * queries) for n in sorted({1, threads})}
-    report(f"batch_search, 1000 hits from {passages:,} passages, a query", race(contenders, rounds, warm_up=2))
+    results, last = timed({**of_impacts, "TildeSearcher": partial(ours, index, k)}, queries, size, rounds)
+    recalls = _recalls(index, last, k, {name: results[name] for name in of_impacts})
+    report(
+        f"{k} hits from {index.name}, a query, in rounds of {size}",
+        results,
+        first_round=lambda name: f"{1000 * results[name].first:.4g}",
+        recall=lambda name: f"{recalls[name]:.3f}" if name in recalls else "",
+    )
+
+
+def prepare(work: Path, data: Path, threads: int, larger: bool) -> Path:
+    """Build what is missing of our index and of the peers'."""
+    index = (real.larger_index if larger else real.index)(work, data, threads)
+    for engine in ("pisa", "bmp") if larger else ("pisa", "bmp", "seismic", "bm25s"):
+        peers.build(index, engine)
+    return index
+
+
+def run(work: Path, data: Path, threads: int, rounds: int, larger: bool) -> None:
+    index, queries = prepare(work, data, threads, larger), real.queries(data)
+    more = {"BMP, exact": partial(peers.bmp, index, 10, 1.0)}
+    if not larger:
+        more["BMP, alpha=0.8"] = partial(peers.bmp, index, 10, 0.8)
+        more["Seismic, heap_factor=0.8"] = partial(peers.seismic, index, 10, 0.8)
+    _compare(index, queries, 10, 1000 if larger else 2000, rounds, more)
+    _compare(index, queries, 1000, 200 if larger else 300, rounds, {})
+
+
+def run_alternatives(work: Path, data: Path, threads: int, rounds: int) -> None:
+    """What a user would pick instead. Each ranks in its own way."""
+    index, queries = prepare(work, data, threads, larger=False), real.queries(data)
+    lexical = {
+        "stock LuceneSearcher, BM25": partial(_stock_bm25, index, 10),
+        "bm25s": partial(peers.bm25s, index, 10),
+        "TildeSearcher, BM25 alone": partial(ours, index, 10, first_stage="bm25", rerank_depth=0),
+        "TildeSearcher": partial(ours, index, 10),
+    }
+    report("10 hits by BM25, a query", timed(lexical, queries, 1000, rounds)[0])
+    neural = {
+        "sentence-transformers and Faiss": partial(peers.dense, index, 10, searches=True),
+        "sentence-transformers, the query alone": partial(peers.dense, index, 10, searches=False),
+        "TildeSearcher, neural_query=True": partial(ours, index, 10, neural_query=True),
+    }
+    report("10 hits with a network at query time, a query", timed(neural, queries, 50, rounds)[0])
+    batched = {f"threads={n}": partial(_batched, index, 10, n) for n in sorted({1, threads})}
+    report("batch_search, 10 hits, a query", timed(batched, queries, 2000, rounds)[0])
+
+
+def run_synthetic(work: Path, passages: int, threads: int, rounds: int) -> None:
+    peers.build(index := synthetic.text_index(work, passages, threads), "pisa")
+    size = 300 if passages < 1_000_000 else 100
+    _compare(index, synthetic.queries(size * (_WARM_UP + rounds)), 10, size, rounds, {})

@@ -81,7 +81,8 @@ class _NewSegment:
 
         def stored() -> Iterator[list[Document]]:
             for vectors in self._source.batches():
-                vectors.words = _words(vectors.texts) if self._source.table and vectors.texts else None
+                if self._source.table and vectors.texts and not vectors.words:
+                    vectors.words = _words(vectors.texts)
                 store.add(vectors)
                 self._note(vectors)
                 bar.update(len(vectors.ids))
