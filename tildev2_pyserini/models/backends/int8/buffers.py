@@ -20,6 +20,8 @@ class Model(NamedTuple):
     norms: np.ndarray  # LayerNorms x (weight, bias) x width
     codes: np.ndarray  # squares x panels x words x 32
     columns: np.ndarray  # squares x (scale, sum of the weights, bias) x width
+    group_sums: np.ndarray  # squares x panels x groups of words x 32, for short_sums.py
+    checksums: np.ndarray  # squares x 3 x width, likewise
     layers: int
     heads: int
     head_width: int  # padded
@@ -32,6 +34,7 @@ class Rows(NamedTuple):
 
     codes: np.ndarray
     ranges: np.ndarray  # rows x (lowest, step)
+    zeros: np.ndarray  # the code that is nearest to 0 in each row
 
 
 class Workspace(NamedTuple):
@@ -65,8 +68,8 @@ def workspace(model: Model, rows: int) -> Workspace:
     rows, longest = rows + BLOCK, round_up(len(model.positions), BLOCK)  # a block may reach past the last row
     return Workspace(
         aligned(np.float32, rows, width),
-        Rows(aligned(np.uint8, rows, width), aligned(np.float32, rows, 2)),
-        Rows(aligned(np.uint8, rows, width), aligned(np.float32, rows, 2)),
+        Rows(aligned(np.uint8, rows, width), aligned(np.float32, rows, 2), aligned(np.int16, rows)),
+        Rows(aligned(np.uint8, rows, width), aligned(np.float32, rows, 2), aligned(np.int16, rows)),
         aligned(np.uint16, 3, rows, width),
         aligned(np.int32, BLOCK, width),
         aligned(np.float32, BLOCK, width),

@@ -13,7 +13,8 @@ from numpy.polynomial import Chebyshev, Polynomial
 from ....support.jit import compiled, inlined, unmanaged
 from .buffers import Model, Rows, Workspace
 from .lanes import LANES, filled, largest, load, shifted, smallest, store, total
-from .products import BLOCK, claim_tiles, multiply, release_tiles
+from .products import ADDS_IN_16_BITS, BLOCK, claim_tiles, multiply, release_tiles
+from .short_sums import multiply_short
 
 _QUERY, _KEY, _VALUE, _OUTPUT, _INTERMEDIATE = range(5)
 _ROUNDER = 1.5 * 2**23  # adding it leaves a float's whole part in the lowest bits
@@ -64,6 +65,7 @@ def _quantize(floats: np.ndarray, first: int, count: int, rows: Rows, first_row:
     for number in range(count):
         inverse = 1 / rows.ranges[first_row + number, 1]
         offset = 0.5 - rows.ranges[first_row + number, 0] * inverse
+        rows.zeros[first_row + number] = offset
         for column in range(0, floats.shape[1], LANES):
             store(rows.codes, (first_row + number, column), load(floats, (first + number, column)) * inverse + offset)
 
@@ -98,7 +100,10 @@ def _linear(model: Model, square: int, step: int, rows: int, norm: int, work: Wo
     source = work.inner if step == _OUTPUT else work.inputs
     for first in range(0, rows, BLOCK):
         count = min(BLOCK, rows - first)
-        multiply(source.codes, (first, 0), count, model.codes, square, width // BLOCK, width // 4, work.sums)
+        if ADDS_IN_16_BITS:
+            multiply_short(source, first, count, model, square, work.sums)
+        else:
+            multiply(source.codes, (first, 0), count, model.codes, square, width // BLOCK, width // 4, work.sums)
         for row in range(first, first + count):
             lowest, size = source.ranges[row, 0], source.ranges[row, 1]
             for column in range(0, width, LANES):

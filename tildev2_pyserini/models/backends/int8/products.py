@@ -23,15 +23,23 @@ HAS_AVX2 = "+avx2" in _TARGET
 HAS_AMX = "+amx-int8" in _TARGET and "+amx-bf16" in _TARGET
 _HAS_VNNI = "+avx512vnni" in _TARGET or "+avxvnni" in _TARGET
 # Without VNNI, AVX2 adds pairs of products in 16 bits, which 8-bit weights would overflow.
-WEIGHT_BITS = 7 if HAS_AVX2 and not _HAS_VNNI else 8
-_WIDTH, _ROWS_AT_ONCE = (16, 8) if "+avx512bw" in _TARGET else (8, 2)  # the sums take half of the registers
+ADDS_IN_16_BITS = HAS_AVX2 and not _HAS_VNNI
+WEIGHT_BITS = 7 if ADDS_IN_16_BITS else 8
+WIDTH, ROWS_AT_ONCE = (16, 8) if "+avx512bw" in _TARGET else (8, 2)  # the sums take half of the registers
 
 _BYTE, _SHORT, _WORD, _LONG, _VOID = ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.IntType(64), ir.VoidType()
-_WORDS, _FLOATS = ir.VectorType(_WORD, _WIDTH), ir.VectorType(ir.FloatType(), _WIDTH)
+_WORDS, _FLOATS = ir.VectorType(_WORD, WIDTH), ir.VectorType(ir.FloatType(), WIDTH)
 Matrix = tuple[Any, Any]  # where it starts, and the bytes from one row to the next
 
 
-def _at(builder: Any, matrix: Matrix, row: Any, word: Any, kind: Any = _BYTE) -> Any:
+def matrix_at(context: Any, builder: Any, signature: Any, arguments: Any, place: int) -> Matrix:
+    """Of the array at that place among an intrinsic's arguments, from the index that follows it on."""
+    strides = context.make_array(signature.args[place])(context, builder, arguments[place]).strides
+    start = address(context, builder, signature.args[place:], arguments[place:], _BYTE)
+    return start, cgutils.unpack_tuple(builder, strides)[-2]
+
+
+def pointer(builder: Any, matrix: Matrix, row: Any, word: Any, kind: Any = _BYTE) -> Any:
     row, word = (_LONG(number) if isinstance(number, int) else number for number in (row, word))
     offset = builder.add(builder.mul(row, matrix[1]), builder.mul(word, _LONG(4)))
     return builder.bitcast(builder.gep(matrix[0], [offset]), kind.as_pointer())
@@ -44,36 +52,40 @@ def _with_tiles(builder: Any, left: Matrix, right: Matrix, out: Matrix, words: A
     with cgutils.for_range_slice(builder, _LONG(0), words, _LONG(STEP)) as (word, _):
         for tile, (row, column) in quarters:
             if column == 0:
-                call(
-                    builder, "llvm.x86.tileloadd64", _VOID, _BYTE(4 + row), _at(builder, left, 16 * row, word), left[1]
-                )
+                start = pointer(builder, left, 16 * row, word)
+                call(builder, "llvm.x86.tileloadd64", _VOID, _BYTE(4 + row), start, left[1])
             if row == 0:
-                start = _at(builder, right, word, 16 * column)
+                start = pointer(builder, right, word, 16 * column)
                 call(builder, "llvm.x86.tileloaddt164", _VOID, _BYTE(6 + column), start, right[1])
             name = "llvm.x86.tdpbusd" if integers else "llvm.x86.tdpbf16ps"
             call(builder, name, _VOID, _BYTE(tile), _BYTE(4 + row), _BYTE(6 + column))
     for tile, (row, column) in quarters:
-        call(builder, "llvm.x86.tilestored64", _VOID, _BYTE(tile), _at(builder, out, 16 * row, 16 * column), out[1])
+        call(builder, "llvm.x86.tilestored64", _VOID, _BYTE(tile), pointer(builder, out, 16 * row, 16 * column), out[1])
+
+
+def pair_products(builder: Any, left: Any, right: Any) -> Any:
+    """For each two unsigned bytes on the left and two signed ones on the right, the sum of products in 16 bits."""
+    name = "avx512.pmaddubs.w.512" if WIDTH == 16 else "avx2.pmadd.ub.sw"
+    factors = (builder.bitcast(words, ir.VectorType(_BYTE, 4 * WIDTH)) for words in (left, right))
+    return call(builder, f"llvm.x86.{name}", ir.VectorType(_SHORT, 2 * WIDTH), *factors)
+
+
+def widened(builder: Any, shorts: Any) -> Any:
+    """The sum of each two 16-bit numbers, in 32 bits."""
+    name = "avx512.pmaddw.d.512" if WIDTH == 16 else "avx2.pmadd.wd"
+    return call(builder, f"llvm.x86.{name}", _WORDS, shorts, shorts.type(1))
 
 
 def _add_bytes(builder: Any, sums: Any, left: Any, right: Any) -> Any:
     if _HAS_VNNI:
-        return call(builder, f"llvm.x86.avx512.vpdpbusd.{32 * _WIDTH}", _WORDS, sums, left, right)
+        return call(builder, f"llvm.x86.avx512.vpdpbusd.{32 * WIDTH}", _WORDS, sums, left, right)
     if not HAS_AVX2:
         for place in range(0, 32, 8):
             unsigned = builder.and_(builder.lshr(left, _WORDS(place)), _WORDS(255))
             signed = builder.ashr(builder.shl(right, _WORDS(24 - place)), _WORDS(24))
             sums = builder.add(sums, builder.mul(unsigned, signed))
         return sums
-    first, second = (
-        ("avx512.pmaddubs.w.512", "avx512.pmaddw.d.512") if _WIDTH == 16 else ("avx2.pmadd.ub.sw", "avx2.pmadd.wd")
-    )
-    shorts, factors = (
-        ir.VectorType(_SHORT, 2 * _WIDTH),
-        (builder.bitcast(v, ir.VectorType(_BYTE, 4 * _WIDTH)) for v in (left, right)),
-    )
-    pairs = call(builder, f"llvm.x86.{first}", shorts, *factors)
-    return builder.add(sums, call(builder, f"llvm.x86.{second}", _WORDS, pairs, shorts(1)))
+    return builder.add(sums, widened(builder, pair_products(builder, left, right)))
 
 
 def _add_bfloats(builder: Any, sums: Any, left: Any, right: Any) -> Any:
@@ -89,16 +101,18 @@ def _with_vectors(
     builder: Any, left: Matrix, right: Matrix, out: Matrix, rows: Any, words: Any, integers: bool
 ) -> None:
     kind, add = (_WORDS, _add_bytes) if integers else (_FLOATS, _add_bfloats)
-    places = list(itertools.product(range(_ROWS_AT_ONCE), range(0, BLOCK, _WIDTH)))
-    with cgutils.for_range_slice(builder, _LONG(0), rows, _LONG(_ROWS_AT_ONCE)) as (first, _):
+    places = list(itertools.product(range(ROWS_AT_ONCE), range(0, BLOCK, WIDTH)))
+    with cgutils.for_range_slice(builder, _LONG(0), rows, _LONG(ROWS_AT_ONCE)) as (first, _):
         sums = {place: cgutils.alloca_once_value(builder, kind(None)) for place in places}
         with cgutils.for_range(builder, words) as loop:
             for (row, column), slot in sums.items():
-                word = builder.load(_at(builder, left, builder.add(first, _LONG(row)), loop.index, _WORD))
-                columns = builder.load(_at(builder, right, loop.index, column, _WORDS), align=4)
-                builder.store(add(builder, builder.load(slot), spread(builder, word, _WIDTH), columns), slot)
+                word = builder.load(pointer(builder, left, builder.add(first, _LONG(row)), loop.index, _WORD))
+                columns = builder.load(pointer(builder, right, loop.index, column, _WORDS), align=4)
+                builder.store(add(builder, builder.load(slot), spread(builder, word, WIDTH), columns), slot)
         for (row, column), slot in sums.items():
-            builder.store(builder.load(slot), _at(builder, out, builder.add(first, _LONG(row)), column, kind), align=4)
+            builder.store(
+                builder.load(slot), pointer(builder, out, builder.add(first, _LONG(row)), column, kind), align=4
+            )
 
 
 @intrinsic
@@ -106,12 +120,8 @@ def _block(
     _: Any, left: Any, at_left: Any, right: Any, at_right: Any, out: Any, at_out: Any, rows: Any, words: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def matrix(place: int) -> Matrix:
-            strides = context.make_array(signature.args[place])(context, builder, arguments[place]).strides
-            start = address(context, builder, signature.args[place:], arguments[place:], _BYTE)
-            return start, cgutils.unpack_tuple(builder, strides)[-2]
-
-        matrices, integers = (matrix(0), matrix(2), matrix(4)), out.dtype == types.int32
+        left, right, result = (matrix_at(context, builder, signature, arguments, place) for place in (0, 2, 4))
+        matrices, integers = (left, right, result), out.dtype == types.int32
         if HAS_AMX:
             _with_tiles(builder, *matrices, words=arguments[7], integers=integers)
         else:

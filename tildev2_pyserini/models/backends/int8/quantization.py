@@ -10,7 +10,8 @@ from torch.nn import functional
 from ....support.errors import TildeError
 from ...checkpoint import Checkpoint
 from .buffers import Model, aligned, round_up
-from .products import BLOCK, STEP
+from .products import ADDS_IN_16_BITS, BLOCK, STEP
+from .short_sums import checksums, group_sums
 
 Dense = tuple[Tensor, Tensor]  # weight and bias
 
@@ -33,7 +34,8 @@ def quantize_model(checkpoint: Checkpoint, weight_bits: int) -> Model:
     parts = (part for prefix in prefixes for part in _parts(checkpoint, prefix, head_width, width))
     squares = [_rounded(part, width, weight_bits) for part in parts]
     codes = aligned(np.uint32, len(squares), width // BLOCK, width // 4, BLOCK)
-    np.stack([square[0] for square in squares], out=codes)
+    np.stack([_in_panels(square[0]) for square in squares], out=codes)
+    short = len(squares) if ADDS_IN_16_BITS else 0  # other CPUs do not use short_sums.py
     names = ["embeddings", *(f"{prefix}.{name}" for prefix in prefixes for name in ("attention.output", "output"))]
     norms = [
         _finite(checkpoint, f"{name}.LayerNorm.{half}", true_width) for name in names for half in ("weight", "bias")
@@ -45,6 +47,8 @@ def quantize_model(checkpoint: Checkpoint, weight_bits: int) -> Model:
         norms=padded(torch.stack(norms).unflatten(0, (-1, 2))),
         codes=codes,
         columns=padded(torch.stack([square[1] for square in squares])),
+        group_sums=group_sums(codes[:short]),
+        checksums=np.array([checksums(square[0]) for square in squares[:short]], np.int32).reshape(-1, 3, width),
         layers=layers,
         heads=heads,
         head_width=head_width,
@@ -89,11 +93,14 @@ def _parts(checkpoint: Checkpoint, prefix: str, head_width: int, width: int) -> 
 
 
 def _rounded(dense: Dense, width: int, bits: int) -> tuple[np.ndarray, Tensor]:
-    """A square's `codes` and `columns`, with one scale for each output."""
+    """A square's weights as bytes and its `columns`, with one scale for each output."""
     weight, bias = dense
     weight = functional.pad(weight, (0, width - weight.shape[1], 0, width - len(weight)))
     scales = weight.abs().amax(1).clamp(min=1e-12) / (2 ** (bits - 1) - 1)
     rounded = (weight / scales[:, None]).round()
-    words = rounded.to(torch.int8).contiguous().numpy().view(np.uint32)
     columns = torch.stack([scales, rounded.sum(1) * scales, functional.pad(bias, (0, width - len(bias)))])
-    return words.reshape(-1, BLOCK, width // 4).swapaxes(1, 2), columns
+    return rounded.to(torch.int8).contiguous().numpy(), columns
+
+
+def _in_panels(weights: np.ndarray) -> np.ndarray:
+    return weights.view(np.uint32).reshape(-1, BLOCK, len(weights) // 4).swapaxes(1, 2)
