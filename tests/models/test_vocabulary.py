@@ -81,7 +81,7 @@ def test_windows_survive_an_expanded_corpus(windows):
     assert parse_windows(join_windows(windows, VOCABULARY), VOCABULARY) == windows
 
 
-@given(st.lists(st.sampled_from(["Sky", "blue", "42", "zebrafishes", "the", "a", " ", "  ", "x"])))
+@given(st.lists(st.sampled_from(["Sky", "blue", "42", "zebrafishes", "the", "A1b2", " ", "  ", "é?", 101 * "x"])))
 def test_plain_words_are_looked_up_as_the_tokenizer_would(words):
     text = " ".join(words)
     assert VOCABULARY.pieces(text) == REFERENCE(text, add_special_tokens=False).input_ids

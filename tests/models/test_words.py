@@ -20,6 +20,8 @@ from tildev2_pyserini.models.words import count_terms, passage_terms, term_of, w
         ("北京大学 2008年", ["北", "京", "大", "学", "北京", "京大", "大学", "2008", "年"]),
         ("Cafe\u0301 \ufb01sh sea\u00adgull", ["café", "fish", "seagul"]),
         ("Москва हिन्दी", ["москва", "हिन्दी"]),
+        ("Running", ["run"]),
+        ("readFile", ["readfil", "read", "file"]),
         ("\ud800 ?! \x00", []),
     ],
 )

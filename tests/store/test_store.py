@@ -51,7 +51,7 @@ def test_the_store_gives_back_what_it_was_given(vectors, others, size):
         assert store.ids.rows(asked).tolist() == [ids.index(key) if key in vectors else -1 for key in asked]
         assert store.ids.names(store.ids.rows(ids[::-1])) == ids[::-1]
         assert [store.vector(row) for row in range(len(store))] == list(vectors.values())
-        assert [ids[row] for row in store.ids.order(store.ids.rows(ids), np.ones(len(ids), np.float32))] == sorted(
+        assert [ids[row] for row in store.ids.ranked(store.ids.rows(ids), np.ones(len(ids), np.float32))[0]] == sorted(
             ids, key=str.encode
         )
 

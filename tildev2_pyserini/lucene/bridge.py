@@ -18,6 +18,10 @@ def as_bytes(array: Any) -> bytes:
     return array.tostring() if len(array) else b""
 
 
+def from_strings(array: Any) -> list[str]:
+    return as_bytes(array).decode(errors="surrogateescape").split("\udcff")[:-1]
+
+
 class JavaObject:
     """`folder` is the place that its failures name."""
 

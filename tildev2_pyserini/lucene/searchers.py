@@ -1,44 +1,53 @@
-"""Searching one commit of the two Lucene indexes. A whole query goes to Java in one call."""
+"""Reading one commit of the two Lucene indexes. Searcher.java describes the bytes that come back."""
 
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from .bridge import JavaObject, as_bytes, strings
+from .bridge import JavaObject, as_bytes, from_strings, strings
 from .jvm import our_class
 
-Found = tuple[np.ndarray, np.ndarray]  # rows of the forward store in no order, and their scores
 Filter = Sequence[tuple[str, str]]  # fields and values: a passage needs one of the values of each field
-_HIT = np.dtype([("row", "<i4"), ("score", "<f4")])
-_MOST_HITS = 2**31 - 1
+_LONGEST_REMEMBERED = 40
 
 
 class _Contents(msgspec.Struct):
     contents: Any = None
 
 
-class _Searcher(JavaObject):
-    """It is closed when the last reference to it goes."""
+class Searcher(JavaObject):
+    """It is closed when the last reference to it goes. `names` has Lucene's name for each segment of the store."""
 
-    def __init__(self, folder: Path, commit_file: str, *more: object) -> None:
-        opened = JavaObject(folder, "Searcher", bytes(folder.absolute()), commit_file, *more)
+    def __init__(self, folder: Path, commit_file: str, names: Sequence[str], first_rows: np.ndarray) -> None:
+        segments = strings(names), first_rows.astype(np.int32).tobytes()
+        opened = JavaObject(folder, "Searcher", bytes(folder.absolute()), commit_file, *segments)
         self.folder, self.java = folder, opened.java
         weakref.finalize(self, opened.close).atexit = False
         self.commit_id: str | None = self.call("commitId")
+        self.postings: int = self.call("postings")
 
-    def load_numbers(self, numbers: Callable[[str], np.ndarray]) -> None:
-        """Needed before a search. `numbers` gives the array for a segment's name that Leaf.java describes."""
-        while name := self.call("segmentWithoutNumbers"):
-            self.call("setNumbers", name, numbers(name).tobytes())
+    def terms(self) -> list[str]:
+        return from_strings(self.call("terms"))
 
-    def _hits(self, method: str, *arguments: object, where: Filter, k: int) -> Found:
-        pairs = strings([part for pair in where for part in pair]) if where else b""
-        hits = np.frombuffer(as_bytes(self.call(method, *arguments, pairs, int(min(k, _MOST_HITS)))), _HIT)
-        return hits["row"].copy(), hits["score"].copy()
+    def impacts(self, start: int, end: int, is_wide: bool, terms: Sequence[str]) -> bytes:
+        return as_bytes(self.call("impacts", start, end, is_wide, strings(terms)))
+
+    def bm25(self, start: int, end: int, k1: float, b: float, count: int, terms: Sequence[str]) -> bytes:
+        """For terms that the query has `count` times."""
+        return as_bytes(self.call("bm25", start, end, k1, b, count, strings(terms)))
+
+    def matching(self, start: int, end: int, filters: Sequence[bytes]) -> bytes:
+        """One filter's bits, after their place in the bytes, as the lists of terms have it."""
+        [where] = filters
+        return (8).to_bytes(8, "little") + as_bytes(self.call("matching", start, end, where))
+
+    def document_frequencies(self, terms: Sequence[str]) -> np.ndarray:
+        return np.frombuffer(as_bytes(self.call("documentFrequencies", strings(terms))), np.int32)
 
     def document(self, field: str, value: str) -> Any:
         """The first Lucene document with that value, or None."""
@@ -49,22 +58,28 @@ class _Searcher(JavaObject):
         return [record.decode() or None for record in found]
 
 
-class ImpactSearcher(_Searcher):
-    def search(
-        self, terms: Sequence[str], weights: Sequence[float], bounds: np.ndarray, where: Filter, k: int
-    ) -> Found:
-        """`bounds` has each term's largest impact. The hits include the best k."""
-        numbers = np.empty((len(terms), 2), np.float32)
-        numbers[:, 0], numbers[:, 1] = weights, bounds
-        return self._hits("searchImpacts", strings(terms), numbers.tobytes(), where=where, k=k)
-
-    def document_frequencies(self, terms: Sequence[str]) -> np.ndarray:
-        return np.frombuffer(as_bytes(self.call("documentFrequencies", strings(terms))), np.int32)
+def _analyzed(text: str) -> list[str]:
+    return from_strings(our_class("Searcher").analyze(text.encode(errors="replace"), pass_by_reference=False))
 
 
-class Bm25Searcher(_Searcher):
-    def search(self, query: str, k1: float, b: float, where: Filter, k: int) -> Found:
-        return self._hits("searchBm25", query.encode(errors="replace"), k1, b, where=where, k=k)
+_remembered = lru_cache(1 << 16)(_analyzed)
+
+
+def bm25_terms(text: str) -> dict[str, int]:
+    """How often each term of Anserini's English analyzer occurs."""
+    counts: dict[str, int] = {}
+    for part in text.split(" "):  # no term spans a space, and most of what lies between spaces has been seen before
+        for term in (_remembered if len(part) <= _LONGEST_REMEMBERED else _analyzed)(part):
+            counts[term] = counts.get(term, 0) + 1
+    return counts
+
+
+def packed_filter(where: Filter) -> bytes:
+    return strings([part for pair in where for part in pair])
+
+
+def largest_heap() -> int:
+    return int(our_class("Common").largestHeap())
 
 
 def record_of(document: Any) -> str | None:

@@ -3,9 +3,7 @@
 import hashlib
 import json
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,7 +24,8 @@ _STOP_WORDS = """
 """
 _NEVER_APPENDED = ("what", "when", "where", "which", "who", "why", "how", "definition")
 _MATCHABLE = re.compile(r"[A-Za-z0-9_-]*|#.+")
-_PLAIN_WORDS = re.compile("[A-Za-z0-9 ]{0,100}")
+_LONGEST_QUERY, _MOST_REMEMBERED = 200, 1 << 16
+_LONGEST_WORD = 100  # WordPiece makes a longer one [UNK]
 _SURROGATE = re.compile("[\ud800-\udfff]")
 SPECIAL_TOKEN = re.compile(r"(\[(?:UNK|PAD|CLS|SEP|MASK|unused\d+)\])")
 
@@ -43,6 +42,7 @@ class Vocabulary:
     ) -> None:
         self.tokens = list(tokens)
         self.ids = {token: number for number, token in enumerate(self.tokens)}
+        self._remembered: dict[str, list[int]] = {}
         self.options: dict[str, Any] = {"do_lower_case": lowercase, "strip_accents": strip_accents}
         self.cls_id, self.sep_id = self._special("[CLS]", "<s>"), self._special("[SEP]", "</s>")
         unknown = self.tokens[self._special("[UNK]", "<unk>")]
@@ -104,10 +104,34 @@ class Vocabulary:
 
     def pieces(self, text: str) -> list[int]:
         """The ids of one text, stop ids included."""
-        if _PLAIN_WORDS.fullmatch(text):  # most queries, which need no call of the tokenizer
-            words = (text.lower() if self.options["do_lower_case"] else text).split()
-            with suppress(KeyError):
-                return [self.ids[word] for word in words]
+        if len(text) > _LONGEST_QUERY:
+            return self._tokenized(text)
+        pieces: list[int] = []
+        for part in text.split(" "):  # no piece spans a space, and most words have been seen before
+            pieces += self._remembered.get(part) or self._remember(part)
+        return pieces
+
+    def _remember(self, part: str) -> list[int]:
+        if len(self._remembered) >= _MOST_REMEMBERED:
+            self._remembered.clear()
+        is_plain = part.isascii() and part.isalnum() and len(part) <= _LONGEST_WORD
+        pieces = self._remembered[part] = (is_plain and self._longest_pieces(part)) or self._tokenized(part)
+        return pieces
+
+    def _longest_pieces(self, word: str) -> list[int] | None:
+        """WordPiece for one word of ASCII letters and digits, which takes less time than a call of the tokenizer."""
+        rest, pieces, mark = word.lower() if self.options["do_lower_case"] else word, [], 0
+        while len(rest) > mark:
+            end = len(rest)
+            while rest[:end] not in self.ids and end > mark:
+                end -= 1
+            if end == mark:
+                return None
+            pieces.append(self.ids[rest[:end]])
+            rest, mark = "##" + rest[end:], 2
+        return pieces
+
+    def _tokenized(self, text: str) -> list[int]:
         try:
             return self._tokenizer.encode(text).ids
         except (TypeError, UnicodeError):  # lone surrogates, as a command line in another encoding leaves them
@@ -118,7 +142,14 @@ class Vocabulary:
 
     def query(self, text: str) -> dict[int, int]:
         """How often each id that is no stop id occurs."""
-        return Counter([piece for piece in self.pieces(text) if piece not in self.stop_ids])
+        return self.counts(self.pieces(text))
+
+    def counts(self, pieces: list[int]) -> dict[int, int]:
+        counts: dict[int, int] = {}  # a Counter takes longer to make than a query to count
+        for piece in pieces:
+            if piece not in self.stop_ids:
+                counts[piece] = counts.get(piece, 0) + 1
+        return counts
 
     def dropped(self, text: str) -> list[str]:
         """The parts of a query that `query` leaves out, as they were typed."""

@@ -46,6 +46,8 @@ def word_stems(text: str) -> list[str]:
     A code such as 'IL-6' or 'readFile' counts whole and by its parts. A script without spaces gives each character
     and each pair of neighbours.
     """
+    if text.isascii() and text.isalpha() and text[1:].islower():  # one plain word, which is the usual case
+        return _stems([text])
     words: list[str] = []
     for match in _RUN.finditer(_CONTRACTION.sub("", _INVISIBLE.sub("", unicodedata.normalize("NFKC", text)))):
         run = match[0]
@@ -58,6 +60,10 @@ def word_stems(text: str) -> list[str]:
         for part in parts:
             humps = _HUMP.split(part)
             words += [part, *humps] if len(humps) > 1 else humps
+    return _stems(words)
+
+
+def _stems(words: list[str]) -> list[str]:
     with _stemmer_lock:
         return _stemmer.stemWords([word for word in map(str.casefold, words) if word not in _STOP_WORDS])
 

@@ -27,7 +27,7 @@ class Candidates:
         found: Any = hits if isinstance(hits, list | str) else list(hits)
         ids = ids_of(found)
         has_scores = found and hasattr(found[0], "score") and hasattr(found[-1], "score")
-        scores = [getattr(hit, "score", 0) for hit in found] if has_scores else np.arange(-1, -len(ids) - 1, -1)
+        scores = [getattr(hit, "score", 0) for hit in found] if has_scores else np.arange(-1.0, -len(ids) - 1, -1)
         return cls(reader, np.asarray(scores, np.float64), ids=ids)
 
     def __len__(self) -> int:
@@ -58,24 +58,39 @@ class Candidates:
     def top(self, k: int | None) -> "Candidates":
         if k is None or k >= len(self):
             return self
-        ids, rows = (None if known is None else known[:k] for known in (self._ids, self._rows))
+        ids, rows = None if self._ids is None else self._ids[:k], None if self._rows is None else self._rows[:k]
         return Candidates(self._reader, self.scores[:k], ids=ids, rows=rows)
+
+    def _ids_at(self, places: np.ndarray) -> list[str] | None:
+        return None if self._ids is None else np.fromiter(self._ids, object, len(self))[places].tolist()
 
     def rearranged(self, places: np.ndarray, scores: np.ndarray) -> "Candidates":
         """The candidates at `places`, with new scores."""
-        ids = None if self._ids is None else np.fromiter(self._ids, object, len(self))[places].tolist()
-        return Candidates(self._reader, scores, ids=ids, rows=None if self._rows is None else self._rows[places])
+        rows = None if self._rows is None else self._rows[places]
+        return Candidates(self._reader, scores, ids=self._ids_at(places), rows=rows)
 
     def order_by(self, scores: np.ndarray) -> np.ndarray:
         """The places of the candidates: higher scores first, and equal ones by ascending id."""
-        if self._rows is not None and scores.dtype == np.float32 and self._rows.min(initial=0) >= 0:
-            return self.reader.store.ids.order(self._rows, scores)
+        if ranked := self._ranked(scores):
+            return ranked[0]
         keys: Sequence[tuple[float, str]] = list(zip((-scores).tolist(), self.ids, strict=True))
         return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
+
+    def quickly_sorted(self, scores: np.ndarray) -> "Candidates | None":
+        """Sorted by new scores, or None unless compiled code can: each candidate needs a row and a float32 score."""
+        if ranked := self._ranked(scores):
+            return Candidates(self._reader, ranked[2], ids=self._ids_at(ranked[0]), rows=ranked[1])
+        return None
+
+    def _ranked(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        if self._rows is None or scores.dtype != np.float32:
+            return None
+        ranked = self.reader.store.ids.ranked(self._rows, scores)
+        return ranked if len(ranked[0]) == len(scores) else None
 
     def sorted(self) -> "Candidates":
         order = self.order_by(self.scores)
         return self.rearranged(order, self.scores[order])
 
     def hits(self) -> list[Hit]:
-        return list(map(Hit, self.ids, self.scores.tolist()))
+        return list(map(Hit, self.ids, self.scores.data))

@@ -104,11 +104,10 @@ def rerank(stage: RerankStage, query: Query, candidates: Candidates, missing: li
     scores = stage.score(query, head)
     keeps_order = scores is None
     scores = np.where(head.rows < 0, np.nan, 0) if keeps_order else _as_array(scores, len(head), stage)
-    unscored = np.flatnonzero(scores != scores)
-    if not keeps_order and not len(unscored) and len(head) == len(candidates):  # the usual case, which must be quick
-        order = head.order_by(scores)
-        return head.rearranged(order, scores[order])
+    if head is candidates and not keeps_order and (ranked := head.quickly_sorted(scores)):  # the usual case
+        return ranked
 
+    unscored = np.flatnonzero(scores != scores)
     missing += [head.ids[place] for place in unscored]
     order = np.flatnonzero(scores == scores)
     if not keeps_order:

@@ -1,6 +1,5 @@
 """One commit of an index, as the stages use it: its tokenizer, its forward store and its Lucene indexes."""
 
-from collections import Counter
 from functools import cached_property
 from time import perf_counter
 from weakref import WeakValueDictionary
@@ -67,11 +66,11 @@ class IndexReader:
     @cached_property
     def lucene(self) -> LuceneParts:
         """Starts Java, which re-ranking by stored weights never needs."""
-        return LuceneParts(self.index, len(self.terms))
+        return LuceneParts(self.index, self.terms)
 
     def with_lucene(self) -> "IndexReader":
         """Open Lucene's files now, since a later commit may delete them."""
-        self.lucene = LuceneParts(self.index, len(self.terms))
+        self.lucene = LuceneParts(self.index, self.terms)
         return self
 
     @cached_property
@@ -86,14 +85,14 @@ class IndexReader:
     def _term_ids(self) -> dict[str, int]:
         return {term: number for number, term in enumerate(self.terms)}
 
-    def query(self, text: str, qid: str | None = None, where: Where | None = None) -> Query:
+    def query(self, text: str, qid: str | None = None, where: Where | None = None, reranks: bool = True) -> Query:
+        """Only re-ranking needs a one-pass model's words and vector."""
         if not isinstance(text, str):
             raise TildeError(f"the query is {type(text).__name__}. Give a string.")
         started, query = perf_counter(), Query(text, qid, where=parse_filter(where, self.index) if where else ())
         pieces, encoder = self.vocabulary.pieces(text), self.given_encoder
-        stop_ids = self.vocabulary.stop_ids
-        query.weights = self._encoded(encoder, text) if encoder else Counter([p for p in pieces if p not in stop_ids])
-        if self.table and not isinstance(encoder, Pretokenized):  # such a query has tokens, but no words to analyze
+        query.weights = self._encoded(encoder, text) if encoder else self.vocabulary.counts(pieces)
+        if self.table and reranks and not isinstance(encoder, Pretokenized):  # which has no words to analyze
             query.words = count_terms(text)
             query.vector = self.table.vector(pieces, self.centre, self._neural.embed(pieces) if self._neural else None)
         query.seconds = perf_counter() - started
@@ -103,7 +102,7 @@ class IndexReader:
         weighted, ids = encoder.encode(text).items(), self._term_ids
         if any(weight % 1 for _, weight in weighted):
             raise TildeError("the query encoder gave a fraction. Scale its weights, and round them to whole numbers.")
-        return {ids[term]: weight for term, weight in weighted if weight > 0 and term in ids}
+        return {ids[term]: int(weight) for term, weight in weighted if weight > 0 and term in ids}
 
     def loses_letters(self, text: str) -> bool:
         """Whether the tokenizer drops some of a query for its script, and no BM25 part makes up for that."""

@@ -223,7 +223,7 @@ class TildeSearcher(PyseriniDropIn):
             self._open_pipeline = dataclasses.replace(self._pipeline, feedback=feedback)
 
     def _query(self, pipeline: Pipeline, text: str, where: Where | None) -> Query:
-        query = pipeline.query(text, where=where)
+        query = pipeline.reader.query(text, None, where, reranks=bool(pipeline.stages))
         if self.min_idf >= 0:
             idf, terms = pipeline.reader.idf, pipeline.reader.terms
             query.weights = {t: count for t, count in query.weights.items() if idf.get(terms[t], 0) > self.min_idf}

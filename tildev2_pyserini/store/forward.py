@@ -9,6 +9,7 @@ from . import arrays
 from .batch import Vectors
 from .embedding_codes import from_fixed_point, products, unpack
 from .id_table import IdTable, IdTableWriter
+from .matching import packed_query
 from .one_pass_writer import OnePassWriter
 from .scoring import score
 from .segment import Segment
@@ -18,9 +19,9 @@ from .word_scoring import bm25
 
 class ForwardStore:
     def __init__(self, segments: Sequence[Segment]) -> None:
-        self.segments, self._table = segments, SegmentTable(segments)
-        self.ids = IdTable(self._table)
-        self.first_rows = self._table.entries[:, FIRST_ROW]
+        self.segments, self.table = segments, SegmentTable(segments)
+        self.ids = IdTable(self.table)
+        self.first_rows = self.table.entries[:, FIRST_ROW]
         sizes = [(segment.arrays["tokens"].itemsize, segment.arrays["weights"].itemsize) for segment in segments]
         self._kinds = [
             (np.flatnonzero([own == size for own in sizes]), np.empty(0, f"u{size[0]}"), np.empty(0, f"u{size[1]}"))
@@ -52,17 +53,15 @@ class ForwardStore:
 
     def scores(self, query: Mapping[int, float], rows: np.ndarray) -> np.ndarray:
         """For each row, the exact sum of the query's counts times its weights, rounded to float32. NaN for -1."""
-        return score(query, rows, self._table.entries, self._kinds)
+        return score(query, rows, self.table.entries, self._kinds)
 
     def bm25(self, query: Mapping[int, float], rows: np.ndarray, k1: float, b: float) -> np.ndarray:
         """For a one-pass model: each row's BM25 over its words."""
-        words = sorted(query)
-        asked = np.array(words, np.int64), np.array([query[word] for word in words], np.float64)
-        return bm25(*asked, rows, self._table.entries, self._rows, self._mean_length, float(k1), float(b))
+        return bm25(packed_query(query), rows, self.table.entries, self._rows, self._mean_length, float(k1), float(b))
 
     def products(self, vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """For a one-pass model: the float32 vector times each row's embedding."""
-        return products(vector, rows, self._table.entries)
+        return products(vector, rows, self.table.entries)
 
     def embeddings(self, rows: np.ndarray) -> np.ndarray:
         return unpack(np.stack([segment.embeddings()[row] for segment, row in map(self._locate, rows.tolist())]))

@@ -1,4 +1,4 @@
-"""Passage ids: from id to row, from row to id, and each row's place in the order of ids."""
+"""Passage ids: from id to row, and from row to id."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,9 +7,8 @@ import numpy as np
 
 from ..support.jit import compiled, inlined, prefetch, unmanaged
 from . import arrays
-from .segment_table import DELETED, FIRST_ROW, ID_OFFSETS, ID_RANKS, ID_SLOTS, IDS, SegmentTable, array_of, segment_of
-
-_NEWLINE = 10  # ends each id; no id holds one
+from .id_order import NEWLINE, compare_ids, place_of_id, rank_ids, ranked
+from .segment_table import DELETED, FIRST_ROW, ID_OFFSETS, ID_SLOTS, IDS, SegmentTable, array_of, segment_of
 
 
 class DuplicateId(Exception):
@@ -35,15 +34,13 @@ class IdTable:
         return rows
 
     def names(self, rows: np.ndarray) -> list[str]:
-        return _gather(rows, self._table.entries).tobytes().decode().split("\n")[:-1]
+        names = _gather(rows, self._table.entries).tobytes().decode().split("\n")
+        del names[-1]
+        return names
 
-    def order(self, rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """The places of the rows: higher float32 scores first, and equal ones by ascending id."""
-        entries = self._table.entries
-        order = _sort_keys(scores.view(np.int32), rows, entries).argsort()
-        if len(entries) > 1:
-            _merge_ties(order, rows, scores, entries)
-        return order
+    def ranked(self, rows: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """See `id_order.ranked`."""
+        return ranked(rows, scores, self._table.entries)
 
 
 class IdTableWriter:
@@ -55,7 +52,7 @@ class IdTableWriter:
 
     def add(self, ids: Sequence[str]) -> None:
         text = packed(ids)
-        self._offsets.append(self._text.size + 1 + np.flatnonzero(text == _NEWLINE))
+        self._offsets.append(self._text.size + 1 + np.flatnonzero(text == NEWLINE))
         self._text.append(text)
 
     def finish(self) -> None:
@@ -67,7 +64,7 @@ class IdTableWriter:
             raise DuplicateId(text[offsets[row] : offsets[row + 1] - 1].tobytes().decode())
         arrays.save(self._folder / "id-slots.npy", slots)
         ranks, spare = slots[: len(offsets) - 1], slots[len(offsets) + 1 :]
-        _rank(text, offsets, ranks, spare)
+        rank_ids(text, offsets, ranks, spare)
         arrays.save(self._folder / "id-ranks.npy", ranks)
 
 
@@ -75,8 +72,8 @@ class IdTableWriter:
 def _hash(text: np.ndarray, start: int) -> tuple[int, int]:
     """The hash of the id at `start` (the top 32 bits of 64-bit FNV-1a, mixed), and where the next id starts."""
     digest = np.uint64(0xCBF29CE484222325)
-    while text[start] != _NEWLINE:
-        digest = (digest ^ np.uint64(text[start])) * np.uint64(0x100000001B3)
+    while text[np.uint64(start)] != NEWLINE:
+        digest = (digest ^ np.uint64(text[np.uint64(start)])) * np.uint64(0x100000001B3)
         start += 1
     digest = (digest ^ (digest >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
     return int(np.int64(digest >> np.uint64(32))), start + 1
@@ -87,22 +84,13 @@ def _first_slot(hashed: int, slots: int) -> int:
     return int(np.int64(np.uint64(hashed) * np.uint64(slots) >> np.uint64(32)))
 
 
-@inlined
-def _compare(left: np.ndarray, left_start: int, right: np.ndarray, right_start: int) -> int:
-    """Negative, zero or positive, as in the order of UTF-8 bytes. The newline is below each byte of an id."""
-    while left[left_start] == right[right_start] and left[left_start] != _NEWLINE:
-        left_start += 1
-        right_start += 1
-    return int(np.int64(left[left_start]) - np.int64(right[right_start]))
-
-
 @compiled
 def _fill_slots(text: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> int:
     """Build the hash table. Returns a row that repeats an earlier id, or -1."""
     for row in range(len(offsets) - 1):
         slot = _first_slot(_hash(text, offsets[row])[0], len(slots))
         while slots[slot] >= 0:
-            if _compare(text, offsets[row], text, offsets[slots[slot]]) == 0:
+            if compare_ids(text, offsets[row], text, offsets[slots[slot]]) == 0:
                 return row
             slot = (slot + 1) % len(slots)
         slots[slot] = row
@@ -150,8 +138,8 @@ def _probe(wanted: np.ndarray, table: np.ndarray, segment: int, rows: np.ndarray
         probed, left = left, 0
         for number in waiting[:probed]:
             row = found[number]
-            if row > last or (row >= 0 and _compare(wanted, starts[number], text, places[number]) != 0):
-                homes[number] = (homes[number] + 1) % len(slots)
+            if row > last or (row >= 0 and compare_ids(wanted, starts[number], text, places[number]) != 0):
+                homes[number] = homes[number] + 1 if homes[number] + 1 < len(slots) else 0
                 waiting[left], left = number, left + 1
             elif row >= 0 and not (len(deleted) and deleted[row >> 3] >> (row & 7) & 1):
                 rows[number] = table[segment, FIRST_ROW] + row
@@ -159,91 +147,21 @@ def _probe(wanted: np.ndarray, table: np.ndarray, segment: int, rows: np.ndarray
             break
 
 
-@inlined
-def _place_of_id(table: np.ndarray, row: int) -> tuple[int, int, int]:
-    """The row's segment, and where its id starts and ends there, newline included."""
-    segment, own_row = segment_of(table, row)
-    offsets = array_of(table, segment, ID_OFFSETS, np.int64)
-    return segment, offsets[own_row], offsets[own_row + 1]
-
-
-@inlined
-def _id_comes_first(table: np.ndarray, row: int, other_row: int) -> bool:
-    (segment, start, _), (other, other_start, _) = _place_of_id(table, row), _place_of_id(table, other_row)
-    text, other_text = array_of(table, segment, IDS, np.uint8), array_of(table, other, IDS, np.uint8)
-    return bool(_compare(text, start, other_text, other_start) < 0)
-
-
 @compiled
 def _gather(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
+    for row in rows:
+        segment, own_row = segment_of(table, row)
+        prefetch(array_of(table, segment, ID_OFFSETS, np.int64), own_row)
     size = 0
     for row in rows:
-        _, start, end = _place_of_id(table, row)
+        segment, start, end = place_of_id(table, row)
+        prefetch(array_of(table, segment, IDS, np.uint8), start)
         size += end - start
     gathered, size = np.empty(size, np.uint8), 0
     for row in rows:
-        segment, start, end = _place_of_id(table, row)
+        segment, start, end = place_of_id(table, row)
         text = array_of(table, segment, IDS, np.uint8)
         for at in range(start, end):
-            gathered[size] = text[at]
+            gathered[np.uint64(size)] = text[np.uint64(at)]
             size += 1
     return gathered
-
-
-@compiled
-def _sort_keys(score_bits: np.ndarray, rows: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """Keys that order by score, then by segment, and then by id."""
-    keys = np.empty(len(rows), np.int64)
-    for row in rows:
-        segment, own_row = segment_of(table, row)
-        prefetch(array_of(table, segment, ID_RANKS, np.int32), own_row)
-    for number, row in enumerate(rows):
-        segment, own_row = segment_of(table, row)
-        bits, rank = np.int64(score_bits[number]), array_of(table, segment, ID_RANKS, np.int32)[own_row]
-        keys[number] = (bits & 0x7FFFFFFF if bits < 0 else -bits) << 32 | (table[segment, FIRST_ROW] + rank)
-    return keys
-
-
-@compiled
-def _merge_ties(order: np.ndarray, rows: np.ndarray, scores: np.ndarray, table: np.ndarray) -> None:
-    """Equal scores come as one sorted run for each segment. Merge each such run into those before it."""
-    spare, start, middle = np.empty_like(order), 0, 0
-    while middle < len(order):
-        score, segment, end = scores[order[middle]], segment_of(table, rows[order[middle]])[0], middle + 1
-        while end < len(order) and scores[order[end]] == score and segment_of(table, rows[order[end]])[0] == segment:
-            end += 1
-        start = start if scores[order[start]] == score else middle
-        for at in range(start, middle):
-            spare[at] = order[at]
-        left, right = start, middle
-        while left < middle:
-            at = left + right - middle
-            if right < end and _id_comes_first(table, rows[order[right]], rows[spare[left]]):
-                order[at], right = order[right], right + 1
-            else:
-                order[at], left = spare[left], left + 1
-        middle = end
-
-
-@compiled
-def _rank(text: np.ndarray, offsets: np.ndarray, ranks: np.ndarray, order: np.ndarray) -> None:
-    """A merge sort in place of NumPy's, whose strings would each take the room of the longest id."""
-    count, width = len(ranks), 1
-    for row in range(count):
-        order[row] = row
-    while width < count:
-        for start in range(0, count, 2 * width):
-            middle, end = min(start + width, count), min(start + 2 * width, count)
-            left, right = start, middle
-            for at in range(start, end):
-                if right == end or (
-                    left < middle and _compare(text, offsets[order[left]], text, offsets[order[right]]) < 0
-                ):
-                    ranks[at], left = order[left], left + 1
-                else:
-                    ranks[at], right = order[right], right + 1
-        for at in range(count):
-            order[at] = ranks[at]
-        width *= 2
-    for rank in range(count):
-        ranks[order[rank]] = rank

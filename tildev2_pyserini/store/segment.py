@@ -19,17 +19,21 @@ _ONE_PASS = (
     "vocabulary-counts",
     "totals",
 )
-ARRAYS = (*_ALWAYS, *_ONE_PASS, "deleted")
+ARRAYS = (*_ALWAYS, *_ONE_PASS, "bm25-rows", "deleted")
 _CHUNK_POSTINGS = 1 << 21
 _CHUNK_ROWS = 1 << 17
 
 
 class Segment:
-    def __init__(self, folder: Path, deletions: Path | None = None, is_one_pass: bool = False) -> None:
+    def __init__(
+        self, folder: Path, deletions: Path | None = None, is_one_pass: bool = False, has_texts: bool = False
+    ) -> None:
         self.folder, self.is_one_pass = folder, is_one_pass
         self.arrays = dict.fromkeys(ARRAYS, np.empty(0, np.uint8))
         for name in (*_ALWAYS, *_ONE_PASS) if is_one_pass else _ALWAYS:
             self.arrays[name] = arrays.mapped(folder / f"{name}.npy")
+        if has_texts:
+            self.arrays["bm25-rows"] = arrays.mapped(folder / "bm25-rows.npy")
         if deletions:
             self.arrays["deleted"] = arrays.mapped(deletions)
 

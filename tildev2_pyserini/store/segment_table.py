@@ -20,7 +20,7 @@ IDS, ID_OFFSETS, ID_SLOTS, ID_RANKS = (_COLUMNS[name] for name in ("ids", "id-of
 OFFSETS, TOKENS, WEIGHTS, DELETED = (_COLUMNS[name] for name in ("offsets", "tokens", "weights", "deleted"))
 WORD_OFFSETS, WORDS, WORD_COUNTS = (_COLUMNS[name] for name in ("word-offsets", "words", "word-counts"))
 VOCABULARY, VOCABULARY_COUNTS = _COLUMNS["vocabulary"], _COLUMNS["vocabulary-counts"]
-LENGTHS, EMBEDDINGS = _COLUMNS["lengths"], _COLUMNS["embeddings"]
+LENGTHS, EMBEDDINGS, BM25_ROWS = (_COLUMNS[name] for name in ("lengths", "embeddings", "bm25-rows"))
 
 
 class SegmentTable:

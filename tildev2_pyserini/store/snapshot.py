@@ -34,7 +34,12 @@ class Index:
         self._check_files()
         try:
             segments = [
-                Segment(folder / s.folder, folder / s.deletions if s.deletions else None, self.is_one_pass)
+                Segment(
+                    folder / s.folder,
+                    folder / s.deletions if s.deletions else None,
+                    self.is_one_pass,
+                    bool(s.bm25_name),
+                )
                 for s in manifest.segments
             ]
         except ValueError as error:

@@ -10,9 +10,11 @@ import numba
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
+from numba.cpython.unsafe import numbers
 
 # Its callers leave out the first parameter, which mypy would ask for.
 intrinsic: Any = extending.intrinsic
+trailing_zeros: Any = numbers.trailing_zeros
 # For functions that only compiled ones call, and that allocate nothing: they need not count references to arrays.
 _INNER: Any = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 unmanaged: Any = numba.njit(**_INNER)

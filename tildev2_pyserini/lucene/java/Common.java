@@ -51,6 +51,11 @@ public final class Common {
     return Version.LATEST.toString();
   }
 
+  /** By default a quarter of the machine's memory, or of a container's. */
+  public static long largestHeap() {
+    return Runtime.getRuntime().maxMemory();
+  }
+
   static byte[] bytes(String text) {
     return text.getBytes(StandardCharsets.UTF_8);
   }

@@ -4,76 +4,62 @@ import java.io.IOException;
 import java.lang.ref.WeakReference;
 import java.nio.ByteBuffer;
 import java.util.HashMap;
-import java.util.Iterator;
-import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.concurrent.atomic.AtomicReference;
 import org.apache.lucene.index.NumericDocValues;
 import org.apache.lucene.index.PostingsEnum;
 import org.apache.lucene.index.SegmentReader;
 import org.apache.lucene.index.Term;
 import org.apache.lucene.index.Terms;
+import org.apache.lucene.index.TermsEnum;
 import org.apache.lucene.search.DocIdSetIterator;
 import org.apache.lucene.util.Bits;
-import org.apache.lucene.util.BytesRef;
 import org.apache.lucene.util.FixedBitSet;
 
-/** One Lucene segment as a searcher sees it, with the way from its documents to the rows of the forward store. */
+/** One Lucene segment as a searcher sees it. */
 final class Leaf {
-  private static final int CACHED_FILTERS = 32;
-  private static final Map<ByteBuffer, WeakReference<Arrays>> SHARED = new HashMap<>();
-
-  /** These never change, so the searchers of several commits share them, and a refresh loads only what is new. */
-  static final class Arrays {
-    volatile int[] numbers; // impacts: each row's place in the order of ids; BM25: each document's row
-    volatile byte[] norms;
-  }
-
-  /** The live documents that match a filter. */
-  record Matches(FixedBitSet documents, int count) {}
+  // Norms never change, so the searchers of several commits share them, and a refresh loads only what is new.
+  private static final Map<ByteBuffer, WeakReference<AtomicReference<byte[]>>> SHARED = new HashMap<>();
 
   final SegmentReader reader;
-  final Terms terms;
-  final Arrays arrays;
-  private final int firstRow;
-  private final Leaf impacts; // for a BM25 segment, the impact segment of the same passages
-  private final Map<ByteBuffer, Matches> filters = new LinkedHashMap<>(16, 0.75f, true);
+  final int firstRow;
+  private final Terms terms;
+  private final AtomicReference<byte[]> norms;
 
-  Leaf(SegmentReader reader, int firstRow, Leaf impacts) throws IOException {
+  Leaf(SegmentReader reader, int firstRow) throws IOException {
     this.reader = reader;
     this.firstRow = firstRow;
-    this.impacts = impacts;
     terms = reader.terms(Common.CONTENTS);
-    arrays = shared(ByteBuffer.wrap(reader.getSegmentInfo().info.getId()));
+    norms = shared(ByteBuffer.wrap(reader.getSegmentInfo().info.getId()));
   }
 
-  private static synchronized Arrays shared(ByteBuffer segmentId) {
+  private static synchronized AtomicReference<byte[]> shared(ByteBuffer segmentId) {
     SHARED.values().removeIf(reference -> reference.refersTo(null));
-    Arrays found = SHARED.containsKey(segmentId) ? SHARED.get(segmentId).get() : null;
+    AtomicReference<byte[]> found = SHARED.containsKey(segmentId) ? SHARED.get(segmentId).get() : null;
     if (found == null) {
-      SHARED.put(segmentId, new WeakReference<>(found = new Arrays()));
+      SHARED.put(segmentId, new WeakReference<>(found = new AtomicReference<>()));
     }
     return found;
   }
 
-  int row(int document) {
-    return firstRow + (impacts == null ? document : arrays.numbers[document]);
+  TermsEnum cursor() throws IOException {
+    return terms == null ? TermsEnum.EMPTY : terms.iterator();
   }
 
-  /** The document's place in the order of this segment's ids. */
-  int tieRank(int document) {
-    return impacts == null ? arrays.numbers[document] : impacts.tieRank(arrays.numbers[document]);
+  boolean overlaps(int start, int end) {
+    return firstRow < end && start < firstRow + reader.maxDoc();
   }
 
   byte[] norms() throws IOException {
-    if (arrays.norms == null) {
+    if (norms.get() == null) {
       byte[] loaded = new byte[reader.maxDoc()];
       NumericDocValues values = reader.getNormValues(Common.CONTENTS);
       while (values.nextDoc() != DocIdSetIterator.NO_MORE_DOCS) {
         loaded[values.docID()] = (byte) values.longValue();
       }
-      arrays.norms = loaded;
+      norms.set(loaded);
     }
-    return arrays.norms;
+    return norms.get();
   }
 
   /** The first live document with a term, or -1. */
@@ -88,35 +74,13 @@ final class Leaf {
     return -1;
   }
 
-  /** {@code where} holds pairs of a field and a value. A document needs one of the values of each field. */
-  Matches matching(byte[] where) throws IOException {
-    ByteBuffer key = ByteBuffer.wrap(where);
-    synchronized (filters) {
-      if (!filters.containsKey(key)) {
-        filters.put(key, evaluate(where));
-        if (filters.size() > CACHED_FILTERS) {
-          filters.remove(filters.keySet().iterator().next());
-        }
-      }
-      return filters.get(key);
-    }
-  }
-
-  private Matches evaluate(byte[] where) throws IOException {
-    Map<String, FixedBitSet> byField = new HashMap<>();
-    Bits live = reader.getLiveDocs();
-    for (Iterator<BytesRef> strings = Common.strings(where).iterator(); strings.hasNext(); ) {
-      Term term = new Term(Common.FILTER + strings.next().utf8ToString(), strings.next());
-      FixedBitSet documents = byField.computeIfAbsent(term.field(), field -> new FixedBitSet(reader.maxDoc()));
-      PostingsEnum postings = reader.postings(term, PostingsEnum.NONE);
-      while (postings != null && postings.nextDoc() != DocIdSetIterator.NO_MORE_DOCS) {
-        if (live == null || live.get(postings.docID())) {
-          documents.set(postings.docID());
-        }
+  /** Set the bits of the documents with a term, counted from the start of a range. */
+  void mark(Term term, int start, int end, FixedBitSet documents) throws IOException {
+    PostingsEnum postings = overlaps(start, end) ? reader.postings(term, PostingsEnum.NONE) : null;
+    if (postings != null) {
+      for (int at = postings.advance(Math.max(start - firstRow, 0)); at < end - firstRow; at = postings.nextDoc()) {
+        documents.set(firstRow + at - start);
       }
     }
-    FixedBitSet all = byField.values().iterator().next();
-    byField.values().forEach(all::and);
-    return new Matches(all, all.cardinality());
   }
 }

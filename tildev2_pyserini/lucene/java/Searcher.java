@@ -6,9 +6,9 @@ import java.io.ByteArrayOutputStream;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.FloatBuffer;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import org.apache.lucene.analysis.Analyzer;
@@ -16,18 +16,18 @@ import org.apache.lucene.document.Document;
 import org.apache.lucene.document.StoredField;
 import org.apache.lucene.index.DirectoryReader;
 import org.apache.lucene.index.LeafReaderContext;
-import org.apache.lucene.index.PostingsEnum;
+import org.apache.lucene.index.MultiTerms;
 import org.apache.lucene.index.SegmentReader;
 import org.apache.lucene.index.Term;
+import org.apache.lucene.index.Terms;
 import org.apache.lucene.index.TermsEnum;
 import org.apache.lucene.search.CollectionStatistics;
-import org.apache.lucene.search.TermStatistics;
 import org.apache.lucene.search.similarities.BM25Similarity;
-import org.apache.lucene.search.similarities.Similarity.SimScorer;
 import org.apache.lucene.util.BytesRef;
+import org.apache.lucene.util.FixedBitSet;
 import org.apache.lucene.util.IOUtils;
 
-/** Searches one commit of the impact index or of the BM25 index. Hits come back as rows of the forward store. */
+/** Reads one commit of the impact index or of the BM25 index. Documents count from their segment's first row. */
 public final class Searcher implements Closeable {
   private static final Analyzer ENGLISH = DefaultEnglishAnalyzer.newDefaultInstance();
 
@@ -35,22 +35,13 @@ public final class Searcher implements Closeable {
   private final List<Leaf> leaves = new ArrayList<>();
   private final CollectionStatistics statistics;
 
-  /** The impact index, whose document n is row n. */
-  public Searcher(byte[] folder, String commitFile) throws IOException {
-    reader = DirectoryReader.open(new OneCommit(Common.path(folder), commitFile));
-    for (LeafReaderContext leaf : reader.leaves()) {
-      leaves.add(new Leaf((SegmentReader) leaf.reader(), leaf.docBase, null));
-    }
-    statistics = null;
-  }
-
-  /** The BM25 index. {@code names} has the name of the BM25 segment that goes with each impact segment. */
-  public Searcher(byte[] folder, String commitFile, Searcher impacts, byte[] names) throws IOException {
+  /** {@code names} has Lucene's name for each segment of the forward store, and {@code firstRows} an int32. */
+  public Searcher(byte[] folder, String commitFile, byte[] names, byte[] firstRows) throws IOException {
     reader = DirectoryReader.open(new OneCommit(Common.path(folder), commitFile));
     for (LeafReaderContext leaf : reader.leaves()) {
       SegmentReader segment = (SegmentReader) leaf.reader();
       int number = Common.strings(names).indexOf(new BytesRef(segment.getSegmentName()));
-      leaves.add(new Leaf(segment, impacts.reader.leaves().get(number).docBase, impacts.leaves.get(number)));
+      leaves.add(new Leaf(segment, number < 0 ? 0 : Common.ints(firstRows)[number])); // else the commit id differs too
     }
     String field = Common.CONTENTS;
     statistics = reader.getDocCount(field) == 0 ? null : new CollectionStatistics(field, reader.maxDoc(),
@@ -61,74 +52,62 @@ public final class Searcher implements Closeable {
     return reader.getIndexCommit().getUserData().get(Common.COMMIT);
   }
 
-  /** The next segment that still needs {@link #setNumbers} before a search, or null. */
-  public String segmentWithoutNumbers() {
-    return leaves.stream().filter(leaf -> leaf.arrays.numbers == null).map(leaf -> leaf.reader.getSegmentName())
-        .findFirst().orElse(null);
+  public long postings() throws IOException {
+    return reader.getSumDocFreq(Common.CONTENTS);
   }
 
-  /** An int32 for each document, as {@link Leaf.Arrays} describes. */
-  public void setNumbers(String segment, byte[] numbers) {
-    leaves.stream().filter(leaf -> leaf.reader.getSegmentName().equals(segment))
-        .forEach(leaf -> leaf.arrays.numbers = Common.ints(numbers));
-  }
-
-  /** {@code numbers} holds two float32 for each term: its weight in the query, and its largest impact. */
-  public byte[] searchImpacts(byte[] strings, byte[] numbers, byte[] where, int k) throws IOException {
-    List<BytesRef> terms = Common.strings(strings);
-    FloatBuffer values = Common.buffer(numbers).asFloatBuffer();
-    TopHits top = new TopHits(k, where);
-    for (Leaf leaf : leaves) {
-      List<TopHits.Clause> clauses = new ArrayList<>();
-      TermsEnum cursor = cursor(leaf);
-      for (int n = 0; n < terms.size(); n++) {
-        if (cursor.seekExact(terms.get(n))) {
-          float weight = values.get(2 * n), bound = weight * values.get(2 * n + 1);
-          clauses.add(new TopHits.Clause(cursor.postings(null, PostingsEnum.FREQS), weight, null, null, bound));
-        }
-      }
-      top.search(leaf, clauses);
+  /** All terms in order, as {@link Common#strings} reads them. */
+  public byte[] terms() throws IOException {
+    ByteArrayOutputStream all = new ByteArrayOutputStream();
+    Terms terms = MultiTerms.getTerms(reader, Common.CONTENTS);
+    TermsEnum cursor = terms == null ? TermsEnum.EMPTY : terms.iterator();
+    for (BytesRef term = cursor.next(); term != null; term = cursor.next()) {
+      all.write(term.bytes, term.offset, term.length);
+      all.write(0xFF);
     }
-    return top.toBytes();
+    return all.toByteArray();
   }
 
-  /** Anserini's bag-of-words query, scored by Lucene's own BM25 with the statistics of all segments. */
-  public byte[] searchBm25(byte[] query, float k1, float b, byte[] where, int k) throws IOException {
-    Map<String, Integer> counts = new HashMap<>();
-    AnalyzerUtils.analyze(ENGLISH, Common.text(query)).forEach(word -> counts.merge(word, 1, Integer::sum));
-    List<TermsEnum> cursors = new ArrayList<>();
-    List<List<TopHits.Clause>> clauses = new ArrayList<>();
-    for (Leaf leaf : leaves) {
-      cursors.add(cursor(leaf));
-      clauses.add(new ArrayList<>());
+  /** The terms of Anserini's bag-of-words query, in the same form. */
+  public static byte[] analyze(byte[] text) {
+    ByteArrayOutputStream terms = new ByteArrayOutputStream();
+    for (String term : AnalyzerUtils.analyze(ENGLISH, Common.text(text))) {
+      terms.writeBytes(Common.bytes(term));
+      terms.write(0xFF);
     }
-    for (Map.Entry<String, Integer> word : counts.entrySet()) {
-      BytesRef term = new BytesRef(word.getKey());
-      List<Integer> holders = new ArrayList<>();
-      long documents = 0, occurrences = 0;
-      for (int n = 0; n < leaves.size(); n++) {
-        if (cursors.get(n).seekExact(term)) {
-          holders.add(n);
-          documents += cursors.get(n).docFreq();
-          occurrences += cursors.get(n).totalTermFreq();
-        }
-      }
-      SimScorer scorer = holders.isEmpty() ? null
-          : new BM25Similarity(k1, b).scorer(word.getValue(), statistics, new TermStatistics(term, documents, occurrences));
-      for (int n : holders) {
-        PostingsEnum postings = cursors.get(n).postings(null, PostingsEnum.FREQS);
-        clauses.get(n).add(new TopHits.Clause(postings, 0, scorer, leaves.get(n).norms(), scorer.score(Float.MAX_VALUE, 1)));
+    return terms.toByteArray();
+  }
+
+  /** {@link DecodedLists} of the terms' impacts. */
+  public byte[] impacts(int start, int end, boolean wide, byte[] terms) throws IOException {
+    return new DecodedLists(leaves, start, end, wide).of(Common.strings(terms), null);
+  }
+
+  /** {@link DecodedLists} of Lucene's own BM25 scores, for terms that the query has {@code count} times. */
+  public byte[] bm25(int start, int end, float k1, float b, int count, byte[] terms) throws IOException {
+    BM25Similarity similarity = new BM25Similarity(k1, b);
+    return new DecodedLists(leaves, start, end, true)
+        .of(Common.strings(terms), term -> similarity.scorer(count, statistics, term));
+  }
+
+  /**
+   * As int64, a bit for each document of a range that has one of the values of each field.
+   * {@code where} holds pairs of a field and a value.
+   */
+  public byte[] matching(int start, int end, byte[] where) throws IOException {
+    Map<String, FixedBitSet> byField = new HashMap<>();
+    for (Iterator<BytesRef> strings = Common.strings(where).iterator(); strings.hasNext(); ) {
+      Term term = new Term(Common.FILTER + strings.next().utf8ToString(), strings.next());
+      FixedBitSet documents = byField.computeIfAbsent(term.field(), field -> new FixedBitSet(end - start));
+      for (Leaf leaf : leaves) {
+        leaf.mark(term, start, end, documents);
       }
     }
-    TopHits top = new TopHits(k, where);
-    for (int n = 0; n < leaves.size(); n++) {
-      top.search(leaves.get(n), clauses.get(n));
-    }
-    return top.toBytes();
-  }
-
-  private static TermsEnum cursor(Leaf leaf) throws IOException {
-    return leaf.terms == null ? TermsEnum.EMPTY : leaf.terms.iterator();
+    FixedBitSet all = byField.values().iterator().next();
+    byField.values().forEach(all::and);
+    ByteBuffer bits = Common.buffer(new byte[8 * all.getBits().length]);
+    bits.asLongBuffer().put(all.getBits());
+    return bits.array();
   }
 
   /** An int32 for each term. As in Lucene, deleted documents count until a merge drops them. */
@@ -136,7 +115,7 @@ public final class Searcher implements Closeable {
     List<BytesRef> terms = Common.strings(strings);
     ByteBuffer frequencies = Common.buffer(new byte[4 * terms.size()]);
     for (Leaf leaf : leaves) {
-      TermsEnum cursor = cursor(leaf);
+      TermsEnum cursor = leaf.cursor();
       for (int n = 0; n < terms.size(); n++) {
         frequencies.putInt(4 * n, frequencies.getInt(4 * n) + (cursor.seekExact(terms.get(n)) ? cursor.docFreq() : 0));
       }

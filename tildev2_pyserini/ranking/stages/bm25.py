@@ -15,6 +15,5 @@ class Bm25:
 
     def retrieve(self, reader: IndexReader, query: Query, k: int) -> Candidates:
         reader.require_text()
-        assert reader.lucene.bm25
-        rows, scores = reader.lucene.bm25.search(query.text, self._k1, self._b, query.where, k)
-        return Candidates(reader, scores, rows=rows).sorted().top(k)
+        rows, scores = reader.lucene.search_bm25(query.text, self._k1, self._b, query.where, k)
+        return Candidates(reader, scores, rows=rows)

@@ -7,7 +7,5 @@ from ..reader import IndexReader
 
 class Impacts:
     def retrieve(self, reader: IndexReader, query: Query, k: int) -> Candidates:
-        tokens, lucene = list(query.weights), reader.lucene
-        terms, bounds = [reader.terms[token] for token in tokens], lucene.largest_impacts[tokens]
-        rows, scores = lucene.impacts.search(terms, list(query.weights.values()), bounds, query.where, k)
-        return Candidates(reader, scores, rows=rows).sorted().top(k)
+        rows, scores = reader.lucene.search_impacts(query.weights, query.where, k)
+        return Candidates(reader, scores, rows=rows)
