@@ -33,6 +33,9 @@ def _parser() -> Parser:
         metavar="NAME",
         help="fields of the records that --where can filter by",
     )
+    parser.add_argument(
+        "--prune", type=float, metavar="FRACTION", help="drop this share of each passage's weights, smallest first"
+    )
     flags.add_field_flags(parser)
     flags.add_model_flags(parser)
     return parser
@@ -48,6 +51,7 @@ def _run(arguments: argparse.Namespace) -> None:
         fields=flags.fields(arguments),
         bm25_text=arguments.bm25_text,
         filter_fields=arguments.filter_fields,
+        prune=arguments.prune,
         overwrite=arguments.overwrite,
         append=arguments.append,
     )

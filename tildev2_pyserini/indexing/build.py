@@ -28,6 +28,7 @@ from .filter_fields import FilterFields
 from .merges import merge_as_needed
 from .options import ENCODING_FLAGS, ModelOptions
 from .outputs import EncodedOutput, Output
+from .pruning import prune_setting
 from .shards import Shard, whole_job, with_earlier_default
 from .sources.anserini import corpus_or_index
 from .sources.encoded import encoded_source, find_shards
@@ -56,6 +57,7 @@ def build_index(
     fields: Sequence[str] = (),
     format: str | None = None,
     filter_fields: Sequence[str] = (),
+    prune: float | None = None,
 ) -> None:
     """Build an index, or add to one. This is `tildev2 index`, and each keyword is the flag of the same name.
 
@@ -76,6 +78,7 @@ def build_index(
         fields: The fields with the text, in order.
         format: The format of the corpus's files, if the guess is wrong.
         filter_fields: The fields of each record that a search can filter by.
+        prune: The fraction of each passage's weights to drop, smallest first. An append uses the index's.
 
     >>> build_index([{"id": "grass", "text": "Chlorophyll reflects green light."}], "indexes/plants")
     """
@@ -98,6 +101,7 @@ def build_index(
         records=records,
         fields=layout,
         filter_fields=_names(filter_fields),
+        prune=prune,
         overwrite=overwrite,
         append=append,
     )
@@ -116,6 +120,7 @@ def build(
     fields: Fields,
     bm25_text: str | None = None,
     filter_fields: Sequence[str] = (),
+    prune: float | None = None,
     overwrite: bool = False,
     append: bool = False,
 ) -> None:
@@ -123,12 +128,14 @@ def build(
     if overwrite and append:
         raise TildeError("overwrite and append exclude each other. Give one of them.")
     refuse_after_fork()
+    prune_setting(prune, None)  # a wrong value leaves no folder behind
     notice.cache_clear()  # each build tells its own
     _check_target(index, overwrite, append)
     with writing(index) as folder:
         _check_target(index, overwrite, append)  # again, now that no other writer can commit
         old = Index(index) if append else None
         bm25_choice, filter_fields = _settings(old, bm25_text, filter_fields)
+        prune = prune_setting(prune, old)
 
         fields = dataclasses.replace(fields, filters=tuple(filter_fields))
         source = _read(paths, records, fields, options, old, folder.scratch)
@@ -137,7 +144,8 @@ def build(
             source = _encode(source, options, old, folder)
         if old:
             _refuse_mixture(old, source.encoding, source.vocabulary)
-        summary = add_passages(folder, old, source, bm25_choice, filter_fields, options.threads or usable_cores())
+        threads = options.threads or usable_cores()
+        summary = add_passages(folder, old, source, bm25_choice, filter_fields, threads, prune)
 
         for encoded in (*folder.work.glob("encoded-*"), format_1_work(folder.path)):
             shutil.rmtree(encoded, ignore_errors=True)

@@ -98,7 +98,8 @@ class Change(ExitStack):
             )
         self.close()
         old = self._old.manifest if self._old else None
-        inherited: dict[str, Any] = {name: getattr(old, name, None) for name in ("encoding", "bm25", "filter_fields")}
+        shared = ("encoding", "bm25", "filter_fields", "prune")
+        inherited: dict[str, Any] = {name: getattr(old, name, None) for name in shared}
         manifest = Manifest(
             generation=self._generation,
             commit=commit_id,

@@ -23,6 +23,7 @@ from ..support.errors import TildeError
 from ..support.progress import progress
 from .change import Change
 from .filter_fields import FilterFields
+from .pruning import pruned
 from .sources.weights import WeightSource
 from .summary import Summary
 
@@ -34,11 +35,12 @@ def add_passages(
     bm25_text: str,
     filter_fields: Sequence[str],
     threads: int,
+    prune: float = 0.0,
 ) -> Summary:
     """Commit the source's passages. They replace those of the `old` index that have their ids."""
     with Change(folder, old) as change:
         new = _NewSegment(change, old, source, bm25_text == "expanded", FilterFields(filter_fields))
-        segment = new.write_documents(threads)
+        segment = new.write_documents(threads, prune)
         scale = source.encoding.impact_scale or (FLOAT_SCALE if new.has_fractions else 1)
         new.write_postings(segment, scale)
         change.delete(np.concatenate(new.replaced_rows))
@@ -50,6 +52,7 @@ def add_passages(
             encoding=old.manifest.encoding if old else msgspec.structs.replace(source.encoding, impact_scale=scale),
             bm25=bm25_text if change.has_texts else None,
             filter_fields=list(filter_fields),
+            prune=prune,
         )
     summary = new.summary
     summary.impact_scale, summary.replaced = scale, sum(map(len, new.replaced_rows))
@@ -76,11 +79,12 @@ class _NewSegment:
         self.extra_terms = list(old.extra_terms) if old else []
         self.replaced_rows = [np.empty(0, np.int32)]
 
-    def write_documents(self, threads: int) -> Segment:
+    def write_documents(self, threads: int, prune: float) -> Segment:
         store = ForwardWriter(self._change.segment_folder)
 
         def stored() -> Iterator[list[Document]]:
             for vectors in self._source.batches():
+                vectors = pruned(vectors, prune) if prune else vectors
                 if self._source.table and vectors.texts and not vectors.words:
                     vectors.words = _words(vectors.texts)
                 store.add(vectors)

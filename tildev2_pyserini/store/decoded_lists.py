@@ -1,6 +1,6 @@
 """Postings lists as DecodedLists.java writes them, and the instructions with which compiled code adds them up.
 
-A list covers at most RANGE documents. It holds the number of its postings, its largest value, the postings by rising
+A list covers at most RANGE documents. It holds its largest value, the postings by rising
 document, and four entries of all ones. A posting has its document above its value. A narrow one has 32 bits, with a
 whole number in the lower 12, and is added up in int16. A wide one has 64 bits, with a float32 in the lower half, and
 is added up in float64.
@@ -14,7 +14,7 @@ from numba import types
 
 from ..support.jit import address, intrinsic, spread
 
-RANGE, HEADER = 1_000_000, 2
+RANGE = 1_000_000
 _IMPACT_BITS = 12
 LARGEST_NARROW_IMPACT, LARGEST_NARROW_SUM = (1 << _IMPACT_BITS) - 1, (1 << 15) - 1
 _LANES, _REGISTER_BITS = 64, 256

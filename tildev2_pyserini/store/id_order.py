@@ -61,14 +61,13 @@ def _sort_by_high_half(keys: np.ndarray, spare: np.ndarray, starts: np.ndarray) 
                 starts[key >> shift & 255] += 1
 
 
-@compiled
-def _ordered(rows: np.ndarray, scores: np.ndarray, table: np.ndarray) -> np.ndarray:
-    keys, spare, starts = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64), np.empty(256, np.uint32)
-    for row in rows:
-        segment, own_row = segment_of(table, row)
-        prefetch(array_of(table, segment, ID_RANKS, np.int32), own_row)
-    for place, row in enumerate(rows):
-        segment, own_row = segment_of(table, row)
+@unmanaged
+def _order(
+    rows: np.ndarray, scores: np.ndarray, table: np.ndarray, keys: np.ndarray, spare: np.ndarray, starts: np.ndarray
+) -> None:
+    """Leave the rows' places in `keys`, by score, then by segment and then by id. So the last sort is by score."""
+    for place in range(len(keys)):
+        segment, own_row = segment_of(table, rows[place])
         keys[place] = (table[segment, FIRST_ROW] + array_of(table, segment, ID_RANKS, np.int32)[own_row]) << 32 | place
     _sort_by_high_half(keys, spare, starts)
     for at in range(len(keys)):
@@ -77,9 +76,6 @@ def _ordered(rows: np.ndarray, scores: np.ndarray, table: np.ndarray) -> np.ndar
     _sort_by_high_half(keys, spare, starts)
     for at in range(len(keys)):
         keys[at] &= _LOW_HALF
-    if len(table) > 1:
-        _merge_ties(keys, spare, rows, scores, table)
-    return keys
 
 
 @compiled
@@ -87,11 +83,18 @@ def ranked(rows: np.ndarray, scores: np.ndarray, table: np.ndarray) -> tuple[np.
     """The rows' places, the rows and their float32 scores, best first. All are empty if a row is -1 or a score NaN."""
     size = len(rows)
     for place in range(len(rows)):
-        size = 0 if rows[place] < 0 or scores[place] != scores[place] else size
-    order = _ordered(rows[:size], scores[:size], table)
+        if rows[place] < 0 or scores[place] != scores[place]:
+            size = 0
+            break
+        segment, own_row = segment_of(table, rows[place])
+        prefetch(array_of(table, segment, ID_RANKS, np.int32), own_row)
+    order, spare = np.empty(size, np.int64), np.empty(size, np.int64)
+    _order(rows, scores, table, order, spare, np.empty(256, np.int32))
+    if len(table) > 1:
+        _merge_ties(order, spare, rows, scores, table)
     sorted_rows, sorted_scores = np.empty(size, np.int32), np.empty(size, np.float32)
-    for at, place in enumerate(order):
-        sorted_rows[at], sorted_scores[at] = rows[place], scores[place]
+    for at in range(size):
+        sorted_rows[at], sorted_scores[at] = rows[order[at]], scores[order[at]]
     return order, sorted_rows, sorted_scores
 
 

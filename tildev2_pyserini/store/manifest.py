@@ -96,6 +96,7 @@ class Manifest(msgspec.Struct, kw_only=True):
     segments: list[SegmentInfo]
     bm25: str | None  # over the "original" or the "expanded" text
     filter_fields: list[str]
+    prune: float = 0.0  # the fraction of each passage's weights that was dropped
     lucene: str
     files: dict[str, File]
     sha256: str = ""  # of the rest

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..support.jit import address, compiled, inlined, intrinsic, prefetch, spread, trailing_zeros, unmanaged
+from ..support.jit import address, allocating, inlined, intrinsic, prefetch, spread, trailing_zeros, unmanaged
 
 _CHUNK_BYTES = 128
 _MOST_COMPARED = 64  # query terms. With more, looking at each posting is faster
@@ -90,7 +90,7 @@ def _list_matches(wanted: np.ndarray, keys: np.ndarray, values: np.ndarray, chun
     return int(np.int64(found))
 
 
-@compiled
+@allocating
 def matches(
     query: np.ndarray, rows: np.ndarray, offsets: np.ndarray, keys: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
@@ -100,7 +100,7 @@ def matches(
         wanted[number] = query[number]
     for row in rows:
         prefetch(offsets, row)
-    postings, width, size = 0, _CHUNK_BYTES // keys.itemsize, 0
+    postings, width, size = 0, _CHUNK_BYTES // keys.itemsize, 0 * len(rows)  # a plain 0 would compile twice
     for number, row in enumerate(rows):
         end = max(min(offsets[row + 1], len(keys)), 0)  # a damaged file must not lead outside the map
         bounds[number, 0], bounds[number, 1] = min(max(offsets[row], 0), end), end

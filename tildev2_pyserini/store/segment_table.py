@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from ..support.jit import address, compiled, inlined, intrinsic
+from ..support.jit import address, allocating, inlined, intrinsic
 from .segment import ARRAYS, Segment
 
 # A segment's entry has its first row and its end, and then an address and a length for each of ARRAYS.
@@ -64,7 +64,7 @@ def segment_of(table: np.ndarray, row: int) -> tuple[int, int]:
     return segment, row - table[segment, FIRST_ROW]
 
 
-@compiled
+@allocating
 def rows_in(table: np.ndarray, segment: int, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The places in `rows` of those that a segment has, and their numbers in it."""
     places, own_rows, size = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32), 0

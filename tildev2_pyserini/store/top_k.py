@@ -6,7 +6,7 @@ Queries are short, so adding up all postings in a window that fits the cache is 
 import numpy as np
 
 from ..support.jit import compiled, inlined, trailing_zeros, unmanaged
-from .decoded_lists import HEADER, any_above, document_of, entry_at, entry_size, lanes_above, plus_product
+from .decoded_lists import any_above, document_of, entry_at, entry_size, lanes_above, plus_product
 from .id_order import ranked
 from .segment_table import BM25_ROWS, FIRST_ROW, array_of, segment_of
 
@@ -36,10 +36,16 @@ def _add(at: int, weight: float, start: int, end: int, sums: np.ndarray) -> int:
 
 @unmanaged
 def _collect(
-    sums: np.ndarray, start: int, end: int, floor: float, allowed: int, documents: np.ndarray, scores: np.ndarray
+    sums: np.ndarray,
+    start: int,
+    end: int,
+    floor: float,
+    allowed: int,
+    documents: np.ndarray,
+    scores: np.ndarray,
+    found: int,
 ) -> int:
-    """Write down the window's allowed documents with a sum above `floor`, and return their number."""
-    found = np.uint64(0)
+    """Empty the window. Its allowed documents with a sum above `floor` join those `found`. Returns their number."""
     for at in range(0, end - start, 64):
         if any_above(sums, at, floor):
             lanes = lanes_above(sums, at, floor)
@@ -47,11 +53,11 @@ def _collect(
                 lanes &= np.int64(entry_at(allowed + ((start + at) >> 3), 0.0))
             while lanes:
                 place = at + trailing_zeros(lanes)
-                documents[found], scores[found] = start + place, sums[np.uint64(place)]
-                found, lanes = found + np.uint64(1), lanes & (lanes - 1)
+                documents[np.uint64(found)], scores[np.uint64(found)] = start + place, sums[np.uint64(place)]
+                found, lanes = found + 1, lanes & (lanes - 1)
     for at in range(end - start):
         sums[at] = 0
-    return int(np.int64(found))
+    return found
 
 
 @inlined
@@ -59,40 +65,44 @@ def _bucket(score: float, scale: float) -> np.uint32:
     return np.uint32(score * scale if score * scale < _BUCKETS else _BUCKETS - 1)
 
 
-@compiled
+@unmanaged
 def _contenders(
-    lists: np.ndarray, weights: np.ndarray, size: int, allowed: int, k: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Documents with their scores, among which are the best k and all that tie with those."""
-    postings, bound, cursors = 0, 1e-30, np.empty(len(lists), np.int64)
-    for number, at in enumerate(lists):
+    cursors: np.ndarray,
+    weights: np.ndarray,
+    size: int,
+    allowed: int,
+    k: int,
+    sums: np.ndarray,
+    histogram: np.ndarray,
+    documents: np.ndarray,
+    scores: np.ndarray,
+) -> int:
+    """Write down documents and scores, among which are the best k and all that tie with those. Returns their number."""
+    bound = 1e-30
+    for number in range(len(cursors)):
         weight = weights[number]
-        postings += int(np.int64(entry_at(at, weight)))
-        bound += plus_product(0, entry_at(at + entry_size(weight), weight), weight)
-        cursors[number] = at + HEADER * entry_size(weight)
-    sums = np.zeros(_WINDOW_BYTES // weights.itemsize, weights.dtype)
-    documents, scores = np.empty(min(postings, size), np.int32), np.empty(min(postings, size), np.float32)
+        bound += plus_product(0, entry_at(cursors[number], weight), weight)
+        cursors[number] += entry_size(weight)
     # The threshold is the lower edge of `cut`, the highest bucket of scores with k documents in it or above it.
-    histogram, scale, cut, above = np.zeros(_BUCKETS, np.int32), _BUCKETS / bound, 0, 0
-    found, end = 0, 0
+    scale, cut, above = _BUCKETS / bound, 0, 0
+    found = end = 0 * size  # for a plain 0, Numba would compile the loops twice
     while end < size:
         start, end = end, min(end + min(max(end, _FIRST_WINDOW), len(sums)), size)
-        for number in range(len(lists)):
+        for number in range(len(cursors)):
             cursors[number] = _add(cursors[number], weights[number], start, end, sums)
         floor = weights.dtype.type(cut / scale * _SLACK)
-        more = _collect(sums, start, end, floor, allowed, documents[found:], scores[found:])
-        for number in range(found, found + more):
+        before, found = found, _collect(sums, start, end, floor, allowed, documents, scores, found)
+        for number in range(before, found):
             bucket = _bucket(scores[np.uint64(number)], scale)
             histogram[bucket] += 1
             above += bucket >= cut
-        found += more
         while above - histogram[cut] >= k:
             above, cut = above - histogram[cut], cut + 1
-    kept = np.uint32(0)
+    kept = 0
     for number in range(found):
-        documents[kept], scores[kept] = documents[number], scores[number]
-        kept = np.uint32(kept + (_bucket(scores[number], scale) >= cut))
-    return documents[:kept], scores[:kept]
+        documents[np.uint64(kept)], scores[np.uint64(kept)] = documents[number], scores[number]
+        kept += _bucket(scores[number], scale) >= cut
+    return kept
 
 
 @compiled
@@ -108,14 +118,17 @@ def top_k(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best k rows in order, and their scores, among the documents of a range.
 
-    `lists` has the address of each list. Unless 0, `allowed` is that of a bit for each document.
+    `lists` has the address of each list, and is used up. Unless 0, `allowed` is that of a bit for each document.
     Documents count from their segment's first row, also those of the BM25 index, which has them in another order.
     """
-    rows, scores = _contenders(lists, weights, end - start, allowed, k)
-    for number in range(len(rows)):
+    sums, histogram = np.empty(_WINDOW_BYTES // weights.itemsize, weights.dtype), np.empty(_BUCKETS, np.int32)
+    rows, scores = np.empty(end - start, np.int32), np.empty(end - start, np.float32)  # mostly never touched
+    sums[:], histogram[:] = 0, 0
+    size = _contenders(lists, weights, end - start, allowed, k, sums, histogram, rows, scores)
+    for number in range(size):
         rows[number] += start
         if is_bm25:
             segment, document = segment_of(table, rows[number])
             rows[number] = table[segment, FIRST_ROW] + array_of(table, segment, BM25_ROWS, np.int32)[document]
-    _, rows, scores = ranked(rows, scores, table)
+    _, rows, scores = ranked(rows[:size], scores[:size], table)
     return rows[:k], scores[:k]

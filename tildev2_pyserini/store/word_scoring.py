@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..support.jit import compiled, prefetch
+from ..support.jit import allocating, compiled, prefetch
 from .matching import matches
 from .segment_table import (
     LENGTHS,
@@ -18,7 +18,7 @@ from .segment_table import (
 )
 
 
-@compiled
+@allocating
 def _idfs(words: np.ndarray, passages: int, table: np.ndarray) -> np.ndarray:
     """All words' binary searches go in step, so that the processor waits for their cache misses together."""
     holders, places = np.zeros(len(words)), np.empty(len(words), np.int64)

@@ -19,6 +19,7 @@ trailing_zeros: Any = numbers.trailing_zeros
 _INNER: Any = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 unmanaged: Any = numba.njit(**_INNER)
 vectorized: Any = numba.njit(fastmath={"reassoc", "contract"}, **_INNER)  # may add up floats in any fixed order
+allocating: Any = numba.njit(**_INNER | {"_nrt": True})  # for those that do make arrays
 inlined: Any = numba.njit(forceinline=True, **_INNER)
 
 
@@ -32,9 +33,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     # Numba notices a change only in the function's own file, and names what it keeps after the function.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     try:
-        return numba.njit(nogil=True, cache=True)(function)
+        return numba.njit(nogil=True, no_cfunc_wrapper=True, cache=True)(function)
     except RuntimeError:  # neither the package nor the home folder is writable
-        return numba.njit(nogil=True)(function)
+        return numba.njit(nogil=True, no_cfunc_wrapper=True)(function)
 
 
 def address(context: Any, builder: Any, kinds: Sequence[Any], arguments: Sequence[Any], pointee: Any) -> Any:

@@ -19,7 +19,7 @@ import org.apache.lucene.util.BytesRef;
  * starts, and then the lists in the form that store/decoded_lists.py describes.
  */
 final class DecodedLists {
-  private static final int HEADER = 2, END_MARKS = 4, IMPACT_BITS = 12;
+  private static final int END_MARKS = 4, IMPACT_BITS = 12;
   private static final VarHandle INTS = MethodHandles.byteArrayViewVarHandle(int[].class, ByteOrder.LITTLE_ENDIAN);
 
   private final List<Leaf> leaves;
@@ -60,11 +60,11 @@ final class DecodedLists {
       documents += hasTerm[n] ? cursors[n].docFreq() : 0;
       occurrences += hasTerm[n] ? cursors[n].totalTermFreq() : 0;
     }
-    int first = at, needed = at + (HEADER + (int) Math.min(documents, end - start) + END_MARKS) * entrySize;
+    int first = at, needed = at + (1 + (int) Math.min(documents, end - start) + END_MARKS) * entrySize;
     bytes = needed <= bytes.length ? bytes : Arrays.copyOf(bytes, Math.max(needed, 2 * bytes.length));
     SimScorer scorer =
         scorers == null || documents == 0 ? null : scorers.apply(new TermStatistics(term, documents, occurrences));
-    at += HEADER * entrySize;
+    at += entrySize;
     largest = 0;
     for (int n = 0; n < cursors.length; n++) {
       if (hasTerm[n] && leaves.get(n).overlaps(start, end)) {
@@ -72,8 +72,7 @@ final class DecodedLists {
         addPostings(leaves.get(n), postings[n], scorer);
       }
     }
-    INTS.set(bytes, first, (at - first) / entrySize - HEADER);
-    INTS.set(bytes, first + entrySize, largest);
+    INTS.set(bytes, first, largest);
     Arrays.fill(bytes, at, at + END_MARKS * entrySize, (byte) -1);
     at += END_MARKS * entrySize;
   }
