@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -11,7 +10,7 @@ from .bridge import JavaObject, as_bytes, strings
 from .jvm import our_class
 
 
-class Document(NamedTuple):
+class Document(msgspec.Struct, gc=False):
     id: str
     text: str
     appended: str = ""  # indexed for BM25 with the text, but not stored
@@ -58,6 +57,9 @@ class ImpactWriter(JavaObject):
         """The record of a passage without text is kept here, since the BM25 index leaves that passage out."""
         fields: list[str] = []
         for document in documents:
+            if not (document.record or document.filter_values):  # plain vectors, whose reading must be quick
+                fields += document.id, "", "0"
+                continue
             keeps_record = document.record and not document.text.strip()
             fields += _common_fields(document, _stored(document)[0] if keeps_record else "")
         self.call("addDocuments", strings(fields))

@@ -15,6 +15,7 @@ from numba.cpython.unsafe import numbers
 # Its callers leave out the first parameter, which mypy would ask for.
 intrinsic: Any = extending.intrinsic
 trailing_zeros: Any = numbers.trailing_zeros
+_OUTER: Any = {"nogil": True, "no_cfunc_wrapper": True}
 # For functions that only compiled ones call, and that allocate nothing: they need not count references to arrays.
 _INNER: Any = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 unmanaged: Any = numba.njit(**_INNER)
@@ -33,9 +34,9 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     # Numba notices a change only in the function's own file, and names what it keeps after the function.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     try:
-        return numba.njit(nogil=True, no_cfunc_wrapper=True, cache=True)(function)
+        return numba.njit(cache=True, **_OUTER)(function)
     except RuntimeError:  # neither the package nor the home folder is writable
-        return numba.njit(nogil=True, no_cfunc_wrapper=True)(function)
+        return numba.njit(**_OUTER)(function)
 
 
 def address(context: Any, builder: Any, kinds: Sequence[Any], arguments: Sequence[Any], pointee: Any) -> Any:
