@@ -7,7 +7,6 @@ from pathlib import Path
 
 from tildev2_pyserini.lucene.jvm import anserini_jar, java_home
 
-from . import synthetic
 from .race import Round, race, report
 
 
@@ -19,8 +18,7 @@ def _command(*words: object) -> Round:
     return one_round
 
 
-def run(work: Path, passages: int, threads: int, rounds: int, with_stock: bool) -> None:
-    vectors = synthetic.vector_folder(work, passages)
+def run(work: Path, vectors: Path, threads: int, rounds: int, with_stock: bool) -> None:
     stock = [java_home() / "bin" / "java", "-cp", anserini_jar(), "io.anserini.index.IndexCollection"]
     stock += ["-collection", "JsonVectorCollection", "-impact", "-pretokenized", "-optimize", "-threads", threads]
     ours = [sys.executable, "-m", "tildev2_pyserini.index", "--overwrite", "--threads", threads]
@@ -30,4 +28,4 @@ def run(work: Path, passages: int, threads: int, rounds: int, with_stock: bool) 
     }
     if not with_stock:
         del contenders["stock IndexCollection"]
-    report(f"Index {passages:,} vectors, {threads} threads", race(contenders, rounds, warm_up=0), "s")
+    report(f"Index {vectors.name}, {threads} threads", race(contenders, rounds, warm_up=0), "s")

@@ -14,8 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from tildev2_pyserini import TildeQueryEncoder
+from tildev2_pyserini.indexing.exports import export_index
 from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.store.batch import impacts
+from tildev2_pyserini.store.embedding_codes import unpack
 from tildev2_pyserini.store.snapshot import Index
 
 from . import real
@@ -40,13 +42,6 @@ def impact_matrix(index: Path) -> tuple[sparse.csr_array, list[str], list[str]]:
         parts.append(sparse.csr_array(arrays, (len(chunk.ids), len(terms))))
         ids += chunk.ids
     return sparse.vstack(parts, "csr"), ids, terms
-
-
-def _vectors(index: Path) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    matrix, ids, terms = impact_matrix(index)
-    tokens = np.array(terms, object)
-    for docid, start, end in zip(ids, matrix.indptr[:-1], matrix.indptr[1:], strict=True):
-        yield docid, tokens[matrix.indices[start:end]], matrix.data[start:end]
 
 
 def _tokenized(index: Path, texts: list[str]) -> list[dict[str, int]]:
@@ -121,8 +116,11 @@ def _build_bmp(index: Path, folder: Path) -> None:
     from bmp import Indexer
 
     indexer = Indexer(str(folder / "index.bmp"), bsize=32, compress_range=False)  # its defaults
-    for docid, tokens, values in _vectors(index):
-        indexer.add_document(docid, dict(zip(tokens.tolist(), values.tolist(), strict=True)))
+    matrix, ids, terms = impact_matrix(index)
+    tokens = np.array(terms, object)
+    for docid, own in zip(ids, map(slice, matrix.indptr[:-1], matrix.indptr[1:]), strict=True):
+        vector = zip(tokens[matrix.indices[own]].tolist(), matrix.data[own].tolist(), strict=True)
+        indexer.add_document(docid, dict(vector))
     indexer.finish()
 
 
@@ -132,19 +130,25 @@ def bmp(index: Path, k: int, alpha: float) -> Engine:
 
     searcher = Searcher(str(_folder(index, "bmp") / "index.bmp"))
 
+    def prepare(texts: list[str]) -> list[dict[str, int]]:
+        """BMP panics if it knows none of a query's terms."""
+        terms = Vocabulary.load((opened := Index(index)).tokenizer_folder).tokens
+        known = {terms[token] for token in np.flatnonzero(opened.store.largest_weights(len(terms)))}
+        return [query if not known.isdisjoint(query) else {} for query in _tokenized(index, texts)]
+
     def hits(query: dict[str, int]) -> Hits:
         return list(zip(*searcher.search(query, k, alpha, 1.0), strict=True)) if query else []
 
-    return Engine(partial(map, hits), partial(_tokenized, index))
+    return Engine(partial(map, hits), prepare)
 
 
 def _build_seismic(index: Path, folder: Path) -> None:
-    import seismic
+    """Its default of 3,500 postings a term is for MS MARCO, which has 40 times as many passages."""
+    from seismic import SeismicIndex
 
-    dataset = seismic.SeismicDataset()
-    for docid, tokens, values in _vectors(index):
-        dataset.add_document(docid, tokens.astype(seismic.get_seismic_string()), values.astype(np.float32))
-    seismic.SeismicIndex.build_from_dataset(dataset).save(str(folder / "our"))
+    export_index(index, "jsonl", vectors := folder / "vectors.jsonl")
+    SeismicIndex.build(str(vectors), n_postings=200).save(str(folder / "our"))
+    vectors.unlink()
 
 
 def seismic(index: Path, k: int, heap_factor: float) -> Engine:
@@ -196,8 +200,6 @@ def dense(index: Path, k: int, searches: bool) -> Engine:
     import faiss
     import torch
     from sentence_transformers import SentenceTransformer
-
-    from tildev2_pyserini.store.embedding_codes import unpack
 
     torch.set_num_threads(1)
     faiss.omp_set_num_threads(1)

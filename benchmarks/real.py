@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from tildev2_pyserini import build_index
+from tildev2_pyserini.indexing.exports import export_index
 from tildev2_pyserini.indexing.sources.weights import WeightSource
 from tildev2_pyserini.indexing.writer import add_passages
 from tildev2_pyserini.ranking.reader import IndexReader
@@ -18,6 +19,7 @@ from tildev2_pyserini.store.batch import Vectors, offsets_of
 from tildev2_pyserini.store.commit import holds_index, writing
 from tildev2_pyserini.store.embedding_codes import SCALE_BYTES
 from tildev2_pyserini.store.snapshot import Index
+from tildev2_pyserini.support.background import in_batches
 
 COPIES = 10
 _DROPPED, _WEIGHT_NOISE, _CODE_NOISE = 0.1, 0.2, 4
@@ -75,6 +77,25 @@ def larger_index(work: Path, data: Path, threads: int) -> Path:
         with writing(folder) as target:
             copies = dataclasses.replace(source, batches=batches, size=COPIES * (source.size or 0))
             add_passages(target, None, copies, "original", [], threads)
+    return folder
+
+
+def vector_folder(work: Path, data: Path, threads: int) -> Path:
+    """The real index's impacts as a JsonVectorCollection, in enough files for each of Anserini's threads."""
+    if not (folder := work / "real-vectors").exists():
+        (unfinished := work / "real-vectors-unfinished").mkdir(exist_ok=True)
+        export_index(index(work, data, threads), "jsonl", whole := work / "real-vectors.jsonl")
+        for number, lines in enumerate(in_batches(_lines(whole), 10_000)):
+            (unfinished / f"{number:04}.jsonl").write_text("".join(f"{line}\n" for line in lines), "utf-8")
+        whole.unlink()
+        unfinished.rename(folder)
+    return folder
+
+
+def weights_index(work: Path, data: Path, threads: int) -> Path:
+    """The same vectors without text or embeddings, so that a score is Equation 2 alone."""
+    if not holds_index(folder := work / "real-weights"):
+        build_index(vector_folder(work, data, threads), folder, threads=threads)
     return folder
 
 

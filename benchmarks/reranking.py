@@ -1,41 +1,58 @@
-"""Re-ranking 1000 string ids, from the query's text to sorted hits."""
+"""Re-ranking string ids, from the query's text to sorted hits."""
 
-import json
 import random
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tildev2_pyserini import TildeReranker, build_index
-from tildev2_pyserini.formats.corpus import read_corpus
-from tildev2_pyserini.formats.topics import read_topics
+from tildev2_pyserini import TildeReranker
+from tildev2_pyserini.models.vocabulary import Vocabulary
+from tildev2_pyserini.store.snapshot import Index
 
-from . import synthetic
+from . import real, synthetic
 from .race import Round, race, report
 
-_QUERIES = 200
+_QUERIES, _WARM_UP = 200, 2
 MS_MARCO = 8_800_000
+Rerank = Callable[[str, list[str]], list[Any]]
 
 
-def _dicts(passages: int) -> Round:
+def _dicts(index: Path) -> Rerank:
     """The authors' way: a dict of token weights for each passage."""
-    index, rounds = {}, synthetic.candidates(passages, _QUERIES)
-    for batch in synthetic.batches(passages):
-        tokens, weights = (array.reshape(len(batch.ids), -1).tolist() for array in (batch.tokens, batch.weights))
-        index.update(zip(batch.ids, map(dict, map(zip, tokens, weights)), strict=True))
+    opened, passages = Index(index), {}
+    vocabulary = Vocabulary.load(opened.tokenizer_folder)
+    for chunk in opened.store.chunks():
+        for docid, own in zip(chunk.ids, map(slice, chunk.offsets[:-1], chunk.offsets[1:]), strict=True):
+            passages[docid] = dict(zip(chunk.tokens[own].tolist(), chunk.weights[own].tolist(), strict=True))
 
     def rerank(query: str, ids: list[str]) -> list[tuple[str, float]]:
-        tokens = [token for token in synthetic.VOCABULARY.pieces(query) if token not in synthetic.VOCABULARY.stop_ids]
+        tokens = [token for token in vocabulary.pieces(query) if token not in vocabulary.stop_ids]
         hits = []
         for docid in ids:
-            weights, score = index[docid], 0.0
+            weights, score = passages[docid], 0.0
             for token in tokens:
                 if token in weights:
                     score += weights[token]
             hits.append((docid, score))
         return sorted(hits, key=lambda hit: hit[1], reverse=True)
 
-    return lambda: len([rerank(query, ids)[0] for query, ids in next(rounds)])
+    return rerank
+
+
+def _reranker(index: Path, **options: Any) -> Rerank:
+    return TildeReranker(index, **options).rerank
+
+
+def _real(opener: Callable[[Path], Rerank], index: Path, data: Path, depth: int, rounds: int) -> Round:
+    """Each query is new, and has random candidates of its own."""
+    rerank, rng, queries, passages = opener(index), random.Random(0), iter(real.queries(data)), len(Index(index).store)
+    jobs = [
+        [(next(queries), list(map(str, rng.sample(range(passages), depth)))) for _ in range(_QUERIES)]
+        for _ in range(_WARM_UP + rounds)
+    ]
+    waiting = iter(jobs)
+    return lambda: len([rerank(query, ids)[0] for query, ids in next(waiting)])
 
 
 def _ours(index: Path, passages: int) -> Round:
@@ -51,34 +68,21 @@ def _building(index: Path, passages: int, threads: int) -> Round:
     return partial(synthetic.write_index, index, passages, 100, False, threads)
 
 
-def run(work: Path, passages: int, threads: int, rounds: int) -> None:
-    index = synthetic.text_index(work, passages, threads)
-    contenders = {"dict of dicts": partial(_dicts, passages), "TildeReranker": partial(_ours, index, passages)}
-    report(f"Re-rank 1000 of {passages:,} passages, a query", race(contenders, rounds, warm_up=2))
+def run(work: Path, data: Path, threads: int, rounds: int) -> None:
+    job = real.weights_index(work, data, threads), data, 1000, rounds
+    contenders = {"dict of dicts": partial(_real, _dicts, *job), "TildeReranker": partial(_real, _reranker, *job)}
+    report("Re-rank 1000 random passages by Equation 2, a query", race(contenders, rounds, _WARM_UP))
 
 
-def _real(index: Path, data: Path, depth: int, **options: Any) -> Round:
-    reranker, rng = TildeReranker(index, **options), random.Random(0)
-    ids = [passage.id for passage in read_corpus(data / "dl19" / "corpus.tsv")]
-    jobs = [(query, rng.sample(ids, depth)) for query in 5 * list(read_topics(data / "dl19" / "queries.tsv").values())]
-    return lambda: len([reranker.rerank(query, candidates)[0] for query, candidates in jobs])
-
-
-def run_default_model(index: Path, data: Path, rounds: int) -> None:
-    """The baseline has the same weights, imported as plain vectors, so that only Equation 2 is left."""
-    if not (plain := index.with_name(f"{index.name}-weights")).exists():
-        vectors, reranker = plain.with_suffix(".jsonl"), TildeReranker(index)
-        ids = [passage.id for passage in read_corpus(data / "dl19" / "corpus.tsv")]
-        records = ({"id": docid, "contents": "", "vector": reranker.weights(docid)} for docid in ids)
-        vectors.write_text("\n".join(map(json.dumps, records)))
-        build_index(vectors, plain)
+def run_default_model(work: Path, data: Path, threads: int, rounds: int) -> None:
+    index, plain = real.index(work, data, threads), real.weights_index(work, data, threads)
     for depth in (100, 1000):
         contenders = {
-            "Equation 2 alone": partial(_real, plain, data, depth),
-            "mini-v2's default": partial(_real, index, data, depth),
-            "with a neural query": partial(_real, index, data, depth, neural_query=True),
+            "Equation 2 alone": partial(_real, _reranker, plain, data, depth, rounds),
+            "mini-v2's default": partial(_real, _reranker, index, data, depth, rounds),
+            "with a neural query": partial(_real, partial(_reranker, neural_query=True), index, data, depth, rounds),
         }
-        report(f"Re-rank {depth} random dl19 passages, a query", race(contenders, rounds, warm_up=2))
+        report(f"Re-rank {depth} random passages, a query", race(contenders, rounds, _WARM_UP))
 
 
 def run_at_ms_marco_size(work: Path, passages: int, threads: int, rounds: int) -> None:

@@ -15,7 +15,6 @@ from .peers import Engine
 from .race import Result, Round, race, report
 
 _WARM_UP, _CHECKED = 2, 200
-_BASELINE = "stock LuceneImpactSearcher"
 Opener = Callable[[], Engine]
 
 
@@ -85,7 +84,7 @@ def _recalls(index: Path, queries: list[str], k: int, results: dict[str, Result]
 def _compare(index: Path, queries: list[str], k: int, size: int, rounds: int, more: dict[str, Opener]) -> None:
     """`more` are further engines of the same impacts."""
     of_impacts = {
-        _BASELINE: partial(_stock, index, k),
+        "stock LuceneImpactSearcher": partial(_stock, index, k),
         **{f"PISA, {name}": partial(peers.pisa, index, k, name) for name in peers.PISA_ALGORITHMS},
         **more,
         "TildeSearcher, rerank_depth=0": partial(ours, index, k, rerank_depth=0),
@@ -100,27 +99,28 @@ def _compare(index: Path, queries: list[str], k: int, size: int, rounds: int, mo
     )
 
 
-def prepare(work: Path, data: Path, threads: int, larger: bool) -> Path:
-    """Build what is missing of our index and of the peers'."""
+def prepare(work: Path, data: Path, threads: int, larger: bool = False) -> Path:
+    """Build what is missing of our index and of the peers'. BMP would need about 18 GB to build the larger one."""
     index = (real.larger_index if larger else real.index)(work, data, threads)
-    for engine in ("pisa", "bmp") if larger else ("pisa", "bmp", "seismic", "bm25s"):
+    for engine in ("pisa",) if larger else ("pisa", "bmp", "seismic", "bm25s"):
         peers.build(index, engine)
     return index
 
 
-def run(work: Path, data: Path, threads: int, rounds: int, larger: bool) -> None:
+def run(work: Path, data: Path, threads: int, rounds: int, larger: bool = False) -> None:
     index, queries = prepare(work, data, threads, larger), real.queries(data)
-    more = {"BMP, exact": partial(peers.bmp, index, 10, 1.0)}
-    if not larger:
-        more["BMP, alpha=0.8"] = partial(peers.bmp, index, 10, 0.8)
-        more["Seismic, heap_factor=0.8"] = partial(peers.seismic, index, 10, 0.8)
-    _compare(index, queries, 10, 1000 if larger else 2000, rounds, more)
-    _compare(index, queries, 1000, 200 if larger else 300, rounds, {})
+    more = {
+        "BMP, exact": partial(peers.bmp, index, 10, 1.0),
+        "BMP, alpha=0.8": partial(peers.bmp, index, 10, 0.8),
+        "Seismic, heap_factor=0.8": partial(peers.seismic, index, 10, 0.8),
+    }
+    _compare(index, queries, 10, 500 if larger else 2000, rounds, {} if larger else more)
+    _compare(index, queries, 1000, 100 if larger else 300, rounds, {})
 
 
 def run_alternatives(work: Path, data: Path, threads: int, rounds: int) -> None:
     """What a user would pick instead. Each ranks in its own way."""
-    index, queries = prepare(work, data, threads, larger=False), real.queries(data)
+    index, queries = prepare(work, data, threads), real.queries(data)
     lexical = {
         "stock LuceneSearcher, BM25": partial(_stock_bm25, index, 10),
         "bm25s": partial(peers.bm25s, index, 10),
