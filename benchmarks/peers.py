@@ -143,7 +143,7 @@ def bmp(index: Path, k: int, alpha: float) -> Engine:
 
 
 def _build_seismic(index: Path, folder: Path) -> None:
-    """Its default of 3,500 postings a term is for MS MARCO, which has 40 times as many passages."""
+    """Its default of 3,500 postings a term is for MS MARCO, which has over 50 times as many passages."""
     from seismic import SeismicIndex
 
     export_index(index, "jsonl", vectors := folder / "vectors.jsonl")

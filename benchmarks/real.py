@@ -22,6 +22,7 @@ from tildev2_pyserini.store.snapshot import Index
 from tildev2_pyserini.support.background import in_batches
 
 COPIES = 10
+_LONGEST = 900  # characters, which leaves passages about as long as MS MARCO's
 _DROPPED, _WEIGHT_NOISE, _CODE_NOISE = 0.1, 0.2, 4
 
 
@@ -32,12 +33,13 @@ def _lines(path: Path) -> Iterator[str]:
 
 
 def corpus(work: Path, data: Path) -> Path:
-    """All distinct passages of the collections and the training pairs."""
+    """The distinct passages of the collections and the training pairs, without the long ones."""
     if not (path := work / "real.tsv").exists():
         tables = [*sorted(data.glob("*/corpus.tsv")), *sorted(data.glob("train/*.tsv*"))]
         texts = [text for table in tables for line in _lines(table) for text in line.split("\t")[1:]]
         texts += _lines(data / "train" / "msmarco-passages.txt.gz")
-        distinct = dict.fromkeys(filter(None, (" ".join(text.split()) for text in texts)))
+        cleaned = (" ".join(text.split()) for text in texts)
+        distinct = dict.fromkeys(text for text in cleaned if 0 < len(text) <= _LONGEST)
         unfinished = path.with_suffix(".unfinished")
         unfinished.write_text("".join(f"{number}\t{text}\n" for number, text in enumerate(distinct)), "utf-8")
         unfinished.rename(path)

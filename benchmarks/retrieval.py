@@ -100,7 +100,7 @@ def _compare(index: Path, queries: list[str], k: int, size: int, rounds: int, mo
 
 
 def prepare(work: Path, data: Path, threads: int, larger: bool = False) -> Path:
-    """Build what is missing of our index and of the peers'. BMP would need about 18 GB to build the larger one."""
+    """Build what is missing of our index and of the peers'. BMP would need over 10 GB to build the larger one."""
     index = (real.larger_index if larger else real.index)(work, data, threads)
     for engine in ("pisa",) if larger else ("pisa", "bmp", "seismic", "bm25s"):
         peers.build(index, engine)
@@ -115,7 +115,7 @@ def run(work: Path, data: Path, threads: int, rounds: int, larger: bool = False)
         "Seismic, heap_factor=0.8": partial(peers.seismic, index, 10, 0.8),
     }
     _compare(index, queries, 10, 500 if larger else 2000, rounds, {} if larger else more)
-    _compare(index, queries, 1000, 100 if larger else 300, rounds, {})
+    _compare(index, queries, 1000, 150 if larger else 400, rounds, {})
 
 
 def run_alternatives(work: Path, data: Path, threads: int, rounds: int) -> None:
