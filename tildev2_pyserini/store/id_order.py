@@ -52,13 +52,13 @@ def _sort_by_high_half(keys: np.ndarray, spare: np.ndarray, starts: np.ndarray) 
             starts[:], total = 0, 0
             for at in range(len(keys)):
                 spare[at] = keys[at]
-            for key in spare:
-                starts[key >> shift & 255] += 1
+                starts[np.uint8(keys[at] >> shift)] += 1
             for digit in range(256):
                 starts[digit], total = total, total + starts[digit]
-            for key in spare:
-                keys[starts[key >> shift & 255]] = key
-                starts[key >> shift & 255] += 1
+            for at in range(len(keys)):
+                key = spare[at]
+                place = starts[np.uint8(key >> shift)]
+                keys[np.uint32(place)], starts[np.uint8(key >> shift)] = key, place + 1
 
 
 @unmanaged
@@ -71,7 +71,7 @@ def _order(
         keys[place] = (table[segment, FIRST_ROW] + array_of(table, segment, ID_RANKS, np.int32)[own_row]) << 32 | place
     _sort_by_high_half(keys, spare, starts)
     for at in range(len(keys)):
-        bits = np.int64(np.float32(scores[keys[at] & _LOW_HALF]).view(np.int32))
+        bits = np.int64(np.float32(scores[np.uint32(keys[at])]).view(np.int32))
         keys[at] = ((bits & 0x7FFFFFFF if bits < 0 else -bits) + 0x7FFFFFFF) << 32 | keys[at] & _LOW_HALF
     _sort_by_high_half(keys, spare, starts)
     for at in range(len(keys)):
@@ -94,7 +94,7 @@ def ranked(rows: np.ndarray, scores: np.ndarray, table: np.ndarray) -> tuple[np.
         _merge_ties(order, spare, rows, scores, table)
     sorted_rows, sorted_scores = np.empty(size, np.int32), np.empty(size, np.float32)
     for at in range(size):
-        sorted_rows[at], sorted_scores[at] = rows[order[at]], scores[order[at]]
+        sorted_rows[at], sorted_scores[at] = rows[np.uint64(order[at])], scores[np.uint64(order[at])]
     return order, sorted_rows, sorted_scores
 
 

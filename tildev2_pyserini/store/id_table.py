@@ -100,49 +100,46 @@ def _fill_slots(text: np.ndarray, offsets: np.ndarray, slots: np.ndarray) -> int
 @compiled
 def _find(wanted: np.ndarray, table: np.ndarray, rows: np.ndarray) -> bool:
     """Fill in `rows`. False if `wanted` holds more ids than that."""
-    scratch, start = np.empty((6, len(rows)), np.int64), 0
+    # Unsigned indexes need no check of their sign. Places in the ids' bytes may need more than 32 bits.
+    numbers, spots, start = np.empty((4, len(rows)), np.uint32), np.empty((2, len(rows)), np.int64), 0
     for number in range(len(rows)):
-        rows[number], scratch[0, number] = -1, start
-        scratch[1, number], start = _hash(wanted, start)
+        rows[number], spots[0, number] = -1, start
+        numbers[0, number], start = _hash(wanted, start)
     for segment in range(len(table)):
-        _probe(wanted, table, segment, rows, scratch)
+        _probe(wanted, table, segment, rows, numbers, spots)
     return start == len(wanted)
 
 
 @unmanaged
-def _probe(wanted: np.ndarray, table: np.ndarray, segment: int, rows: np.ndarray, scratch: np.ndarray) -> None:
+def _probe(
+    wanted: np.ndarray, table: np.ndarray, segment: int, rows: np.ndarray, numbers: np.ndarray, spots: np.ndarray
+) -> None:
     """Look in one segment for the ids that have no row yet."""
-    starts, hashes, homes, waiting, found, places = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-        scratch[5],
-    )
+    hashes, homes, waiting, found = numbers[0], numbers[1], numbers[2], numbers[3]
+    starts, places = spots[0], spots[1]
     text, offsets = array_of(table, segment, IDS, np.uint8), array_of(table, segment, ID_OFFSETS, np.int64)
     slots, deleted = array_of(table, segment, ID_SLOTS, np.int32), array_of(table, segment, DELETED, np.uint8)
-    left, last = 0, len(offsets) - 2
+    left, last, first_row = np.uint32(0), len(offsets) - 2, table[segment, FIRST_ROW]
     for number in range(len(rows)):
-        if rows[number] < 0:
-            waiting[left], homes[number], left = number, _first_slot(hashes[number], len(slots)), left + 1
-            prefetch(slots, homes[number])
+        waiting[left], homes[number] = number, _first_slot(hashes[number], len(slots))
+        left = np.uint32(left + (rows[number] < 0))
+        prefetch(slots, homes[number])
     # Each round probes once for every id that is still open, so that the processor waits for many cache misses at once.
     for _ in range(len(slots)):  # only a damaged table is full
         for number in waiting[:left]:
             found[number] = slots[homes[number]]
             prefetch(offsets, found[number])
         for number in waiting[:left]:
-            places[number] = offsets[min(max(found[number], 0), last)]
+            places[number] = offsets[np.uint32(min(max(np.int32(found[number]), 0), last))]
             prefetch(text, places[number])
-        probed, left = left, 0
+        probed, left = left, np.uint32(0)
         for number in waiting[:probed]:
-            row = found[number]
+            row = np.int32(found[number])
             if row > last or (row >= 0 and compare_ids(wanted, starts[number], text, places[number]) != 0):
                 homes[number] = homes[number] + 1 if homes[number] + 1 < len(slots) else 0
-                waiting[left], left = number, left + 1
+                waiting[left], left = number, np.uint32(left + 1)
             elif row >= 0 and not (len(deleted) and deleted[row >> 3] >> (row & 7) & 1):
-                rows[number] = table[segment, FIRST_ROW] + row
+                rows[number] = first_row + row
         if not left:
             break
 

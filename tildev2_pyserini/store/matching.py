@@ -16,7 +16,7 @@ from ..support.jit import address, allocating, inlined, intrinsic, prefetch, spr
 
 _CHUNK_BYTES = 128
 _MOST_COMPARED = 64  # query terms. With more, looking at each posting is faster
-_CHUNKS_AHEAD = 16
+_CHUNKS_AHEAD = 40
 _START, _LANES, _OWNER = range(3)  # of a chunk: its first posting, a bit for each one to look at, and its row's place
 
 
