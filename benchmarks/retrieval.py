@@ -14,7 +14,7 @@ from . import peers, real, synthetic
 from .peers import Engine
 from .race import Result, Round, race, report
 
-_WARM_UP, _CHECKED = 2, 200
+_WARM_UP, _CHECKED_HITS = 2, 5000
 Opener = Callable[[], Engine]
 
 
@@ -46,7 +46,7 @@ def _batched(index: Path, k: int, threads: int) -> Engine:
 
 
 class _Rounds:
-    """Each call searches the next queries. `found` has the ids for the first queries of the latest call."""
+    """Each call searches the next queries. `found` starts with the hits of the latest call's first queries."""
 
     def __init__(self, opener: Opener, rounds: list[list[str]]) -> None:
         self._engine, self.found = opener(), []
@@ -55,7 +55,8 @@ class _Rounds:
 
     def __call__(self) -> int:
         queries, size = next(self._rounds)
-        self.found = [hits for number, hits in enumerate(self._engine.search(queries)) if number * len(hits) < 10_000]
+        answers = enumerate(self._engine.search(queries))
+        self.found = [hits for number, hits in answers if number * len(hits) < _CHECKED_HITS]
         return size
 
 
@@ -72,7 +73,7 @@ def _recalls(index: Path, queries: list[str], k: int, results: dict[str, Result]
     encode, columns = tildev2.TildeQueryEncoder.from_index(index).encode, matrix.tocsc()
     rows, numbers = ({name: number for number, name in enumerate(names)} for names in (ids, terms))
     found, wanted = dict.fromkeys(results, 0), 0
-    for number, query in enumerate(map(encode, queries[: min(_CHECKED, 10_000 // k)])):
+    for number, query in enumerate(map(encode, queries[: _CHECKED_HITS // k])):
         scores = columns[:, [numbers[term] for term in query]] @ np.array(list(query.values()), np.int64)
         least = max(np.partition(scores, -k)[-k], 1)
         wanted += min(k, np.count_nonzero(scores))

@@ -13,7 +13,7 @@ Decoder = Callable[[Sequence[Any]], bytes]
 _MISSES_BEFORE_ALL = 2000  # by now they have cost about as much as decoding all of a small index
 _TERMS_AT_ONCE = 2000
 _ENTRY_BYTES, _BLOCK_BYTES = 150, 300  # of Python's objects
-_NO_TERM = ""
+_NO_TERM = " "  # no index has it, so its list is empty
 _MOST_POSTINGS = 50_000_000  # of an index that is decoded whole, which takes about a second
 
 

@@ -130,7 +130,7 @@ def _probe(
             found[number] = slots[homes[number]]
             prefetch(offsets, found[number])
         for number in waiting[:left]:
-            places[number] = offsets[np.uint32(min(max(np.int32(found[number]), 0), last))]
+            places[number] = offsets[found[number] if found[number] <= last else np.uint32(0)]
             prefetch(text, places[number])
         probed, left = left, np.uint32(0)
         for number in waiting[:probed]:
