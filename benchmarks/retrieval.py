@@ -141,5 +141,5 @@ def run_alternatives(work: Path, data: Path, threads: int, rounds: int) -> None:
 
 def run_synthetic(work: Path, passages: int, threads: int, rounds: int) -> None:
     peers.build(index := synthetic.text_index(work, passages, threads), "pisa")
-    size = 300 if passages < 1_000_000 else 100
+    size = 1000 if passages < 1_000_000 else 200
     _compare(index, synthetic.queries(size * (_WARM_UP + rounds)), 10, size, rounds, {})
