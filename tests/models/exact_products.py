@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 from tildev2_pyserini.models.backends.int8.buffers import Rows
+from tildev2_pyserini.models.backends.int8.one_row import Columns
 from tildev2_pyserini.models.backends.int8.products import (
     ADDS_IN_16_BITS,
     BLOCK,
@@ -63,6 +64,8 @@ def check():
     # Whole numbers up to 256 are exact in bfloat16.
     halves = [(factor.astype(np.float32).view(np.uint32) >> 16).astype(np.uint16) for factor in (left, columns)]
     assert (_multiplied(*halves, np.float32) == left @ columns.T).all()
+    vectors, vector = rng.integers(-63, 64, (70, 30)), rng.integers(-127, 128, 30)
+    assert (Columns(vectors.astype(np.int8)).products(vector.astype(np.int8)) == vectors @ vector).all()
     for width in (64, 384) if ADDS_IN_16_BITS else ():
         _check_short_sums(rng, width)
 

@@ -10,7 +10,7 @@ from transformers import BertModel
 
 from tildev2_pyserini.models.checkpoint import load_checkpoint
 from tildev2_pyserini.models.neural_query import NeuralQueryEncoder
-from tildev2_pyserini.models.one_pass import OnePassEncoder
+from tildev2_pyserini.models.one_pass import OnePassEncoder, stored_head, window_embedding
 from tildev2_pyserini.support.errors import TildeError
 
 BOMB = "The Manhattan Project built the first atomic bomb during the Second World War."
@@ -98,3 +98,22 @@ def test_damaged_tensors_are_refused(checkpoint, name, value):
 def test_it_is_no_expander_for_another_model():
     with pytest.raises(TildeError, match="--expander mini-v1"):
         load_checkpoint("mini-v2", "tilde")
+
+
+def test_the_compiled_head_gives_the_weights_of_the_one_that_is_trained(checkpoint, encoder):
+    ids = [encoder.vocabulary.cls_id, *encoder.vocabulary.pieces(BOMB), encoder.vocabulary.sep_id]
+    states = encoder.runner.run_one(ids)
+    tokens, features, positions = encoder._finder.find(
+        np.array(ids), states.numpy(), window_embedding(states.numpy()), 200
+    )
+    token_features = checkpoint.tensors["one_pass.token_features"][tokens].float()
+    plain = stored_head(checkpoint)(torch.tensor(features), token_features, states, torch.tensor(positions)).detach()
+    [passage] = encoder.encode([BOMB])
+    assert passage.tokens.tolist() == tokens[plain > 0].tolist()
+    assert passage.weights == pytest.approx(plain[plain > 0].numpy(), abs=2e-3)
+
+
+def test_question_words_favour_the_kind_of_passage_that_answers_them(encoder):
+    texts = ["Rust is a reddish iron oxide that forms on iron.", "To remove rust, first soak the part, then scrub it."]
+    definition, recipe = (weights(encoder, passage) for passage in encoder.encode(texts))
+    assert definition["what"] - recipe.get("what", 0) > definition.get("how", 0) - recipe["how"]

@@ -7,43 +7,57 @@ import numpy as np
 import pytest
 
 from tildev2_pyserini.models.cards import Mix
-from tildev2_pyserini.models.query_table import TABLE_FILE, QueryTable, corpus_centre, quantize
+from tildev2_pyserini.models.query_table import TABLE_FILE, QueryTable, corpus_centre, unit
+from tildev2_pyserini.models.table_rows import pack, unpack
 from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.support.errors import TildeError
 
 VOCABULARY = Vocabulary(["[UNK]", "[CLS]", "[SEP]", "cat", "dog", "##gy", "北"])
-ROWS = np.array([[1, 1], [0, 0], [0, 0], [3, 0], [0, 2], [0, 2], [1, 1], [-3, 0]], np.float32)
-DOG_CAT = np.int32([[4, 3]])
-NO_CENTRE = np.zeros(2, np.float32)
+ROWS = np.random.default_rng(0).normal(size=(9, 64)).astype(np.float32)
+CODES, SCALES = pack(ROWS)
+STORED, PAIRS = unpack(CODES, SCALES), np.int32([[1, 4], [4, 3]])  # a query that starts with "dog", and "dog cat"
+MEAN_QUERY, CENTRE, EMBEDDING = ROWS[:3] / 8
+NO_CENTRE = np.zeros(64, np.float32)
 
 
 @pytest.fixture
 def table():
-    return QueryTable(
-        VOCABULARY, DOG_CAT, *quantize(ROWS), np.float32([0.1, 0]), Mix(table=10, neural=20, centring=0.5)
-    )
+    return QueryTable(VOCABULARY, PAIRS, CODES, SCALES, MEAN_QUERY, Mix(table=10, neural=20, centring=0.5))
+
+
+def close_to(vector):
+    return pytest.approx(vector, abs=1e-4)
+
+
+def test_four_bits_keep_a_row_to_about_a_tenth():
+    assert CODES.nbytes == ROWS.size / 2
+    assert (np.linalg.norm(STORED - ROWS, axis=1) / np.linalg.norm(ROWS, axis=1)).max() < 0.15
+    assert not unpack(*pack(np.zeros((1, 4), np.float32))).any()
 
 
 def test_the_vector_is_the_centred_direction_of_the_sum(table):
-    pieces, centre = VOCABULARY.pieces("cat dog dog"), np.float32([0, 0.4])
-    assert table.vector(pieces, centre) == pytest.approx([10 * (0.6 - 0.1), 10 * (0.8 - 0.2)])
-    assert table.vector(pieces, centre, np.float32([1, 0])) == pytest.approx([20 * 0.9, 20 * -0.2])
-    assert table.vector(pieces, centre).dtype == np.float32
+    pieces, offset = VOCABULARY.pieces("cat dog dog"), MEAN_QUERY + CENTRE / 2
+    assert table.vector(pieces, CENTRE) == close_to(10 * (unit(STORED[3] + 2 * STORED[4]) - offset))
+    assert table.vector(pieces, CENTRE, EMBEDDING) == close_to(20 * (EMBEDDING - offset))
+    assert table.vector(pieces, CENTRE).dtype == np.float32
 
 
 def test_a_known_pair_adds_its_row(table):
-    assert table.embed(VOCABULARY.pieces("dog cat")) == pytest.approx([0, 1])
+    assert table.embed(VOCABULARY.pieces("dog cat")) == close_to(unit(STORED[[3, 4, 7, 8]].sum(axis=0)))
+    assert not table.embed([]).any()
 
 
 def test_a_long_query_keeps_pace_with_bm25(table):
-    assert table.vector([3] * 32, NO_CENTRE) == pytest.approx([9, 0])
-    assert table.vector([3] * 96, NO_CENTRE) == pytest.approx([27, 0])
+    assert table.vector([3] * 32, NO_CENTRE) == close_to(table.vector([3], NO_CENTRE))
+    assert table.vector([3] * 96, NO_CENTRE) == close_to(3 * table.vector([3], NO_CENTRE))
 
 
 def test_broken_words_and_other_scripts_count_less(table):
-    assert table.vector(VOCABULARY.pieces("doggy"), NO_CENTRE) == pytest.approx([-0.5, 5])
+    pieces = VOCABULARY.pieces("doggy")
+    assert table.vector(pieces, NO_CENTRE) == close_to(5 * (table.embed(pieces) - MEAN_QUERY))
+    assert table.vector(VOCABULARY.pieces("cat 北"), NO_CENTRE) == close_to(table.vector([3], NO_CENTRE) / 2)
     for text in ("北", "unknown", ""):
-        assert table.vector(VOCABULARY.pieces(text), NO_CENTRE).tolist() == [0, 0]
+        assert not table.vector(VOCABULARY.pieces(text), NO_CENTRE).any()
 
 
 def test_a_few_passages_hardly_move_the_centre():
@@ -58,9 +72,10 @@ def test_a_saved_table_loads_without_torch(table, tmp_path):
         "import sys, pathlib\n"
         "from tildev2_pyserini.models.query_table import QueryTable, Vocabulary\n"
         "table = QueryTable.load(pathlib.Path(sys.argv[1]), Vocabulary.load(sys.argv[1]))\n"
-        "print(table.vector([3], 0).round(3).tolist(), 'torch' in sys.modules)"
+        "print(table.embed([3]).tolist(), 'torch' in sys.modules)"
     )
-    assert subprocess.check_output([sys.executable, "-c", script, tmp_path], text=True) == "[9.0, 0.0] False\n"
+    printed = subprocess.check_output([sys.executable, "-c", script, tmp_path], text=True)
+    assert printed == f"{table.embed([3]).tolist()} False\n"
 
 
 def test_a_damaged_or_foreign_table_is_refused(table, tmp_path):

@@ -93,8 +93,8 @@ def test_the_table_finds_rows_that_add_up():
     rng = np.random.default_rng(0)
     true, start = rng.normal(size=(2, 20, 8)).astype(np.float32)
     queries = bags(rng.integers(20, size=(600, 3)).tolist(), 20)
-    settings = TableFit(epochs=30, batch_size=50, learning_rate=0.1)
-    rows = fit_rows(start, queries[:500], unit(queries[:500] @ true), settings, rng)
+    settings = TableFit(epochs=30, learning_rate=1)
+    rows = fit_rows(start, 20, queries[:500], unit(queries[:500] @ true), settings, rng)
     assert (unit(queries[500:] @ rows) * unit(queries[500:] @ true)).sum(axis=1).min() > 0.98
 
 

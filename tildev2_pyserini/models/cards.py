@@ -27,12 +27,12 @@ class Backbone(msgspec.Struct, omit_defaults=True):
 class Mix(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The constants of a one-pass model's score: BM25 + `impacts` * stored weights + `table` * likeness."""
 
-    k1: _Amount = 1.0
+    k1: _Amount = 0.5
     b: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.45
     impacts: _Amount = 0.3
-    table: _Amount = 35
-    neural: _Amount = 42  # in place of `table`, when the backbone reads the query
-    centring: _Amount = 0.5  # how much of the corpus's mean embedding is taken off the query's
+    table: _Amount = 44
+    neural: _Amount = 50  # in place of `table`, when the backbone reads the query
+    centring: _Amount = 0.75  # how much of the corpus's mean embedding is taken off the query's
     long_query: _Positive = 32  # word pieces beyond which the likeness grows with the query, as BM25 does
 
 

@@ -6,7 +6,6 @@ It has a row for each token, and for common pairs of neighbours. It needs no tor
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 
 import msgspec
@@ -15,12 +14,15 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from ..support.errors import TildeError
+from ..support.jit import compiled
 from .cards import Mix
+from .table_rows import direction, find_rows, pair_keys
 from .vocabulary import Vocabulary
 from .words import ANALYZER
 
 TABLE_FILE = "query-table.safetensors"
 _ARRAYS = ("pairs", "codes", "scales", "mean_query")
+_READ, _COUNTED, _STARTS_WORD = 1, 2, 4  # a token is in ASCII; counts towards a query's length; begins a word in ASCII
 _UNSEEN_PASSAGES = 100  # count as zero in a corpus's mean, so that a few passages do not cancel their own topic
 
 
@@ -40,9 +42,32 @@ def corpus_centre(total: np.ndarray, passages: int) -> np.ndarray:
     return (total / (passages + _UNSEEN_PASSAGES)).astype(np.float32)
 
 
-def neighbours(pieces: Sequence[int], vocabulary: Vocabulary) -> list[tuple[int, int]]:
-    """The pairs in a query. [CLS] and [SEP] stand for its start and its end."""
-    return list(pairwise([vocabulary.cls_id, *pieces, vocabulary.sep_id]))
+def _kind(token: str) -> int:
+    if not token.isascii():
+        return _COUNTED if token.isalpha() else 0
+    return _READ | _COUNTED | (0 if token.startswith(("##", "[UNK]")) else _STARTS_WORD)
+
+
+@compiled
+def _survey(pieces: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, int, int]:
+    """The pieces that the table reads, how many pieces count, and how many begin a word."""
+    read, count, counted, word_starts = np.empty_like(pieces), 0, 0, 0
+    for piece in pieces:
+        read[count] = piece
+        count += kinds[piece] & _READ > 0
+        counted += kinds[piece] & _COUNTED > 0
+        word_starts += kinds[piece] & _STARTS_WORD > 0
+    return read[:count], counted, word_starts
+
+
+@compiled
+def _centred(
+    query: np.ndarray, mean_query: np.ndarray, centre: np.ndarray, centring: float, factor: float
+) -> np.ndarray:
+    vector = np.empty(len(mean_query), np.float32)
+    for column in range(len(vector)):
+        vector[column] = (query[column] - mean_query[column] - centring * centre[column]) * factor
+    return vector
 
 
 class _Settings(msgspec.Struct):
@@ -53,31 +78,32 @@ class _Settings(msgspec.Struct):
 @dataclass(eq=False)
 class QueryTable:
     vocabulary: Vocabulary
-    pairs: np.ndarray  # two token ids each
-    codes: np.ndarray  # int8: a row for each token, then for each pair
+    pairs: np.ndarray  # two token ids each, in rising order
+    codes: np.ndarray  # a row for each token, then for each pair, as table_rows.py packs them
     scales: np.ndarray
     mean_query: np.ndarray  # what all queries have in common, which would favour passages that are questions
     mix: Mix
 
     @property
     def width(self) -> int:
-        return self.codes.shape[1]
+        return len(self.mean_query)
 
     @cached_property
-    def _pair_rows(self) -> dict[tuple[int, int], int]:
-        return {
-            (left, right): row for row, (left, right) in enumerate(self.pairs.tolist(), len(self.vocabulary.tokens))
-        }
+    def _keys(self) -> np.ndarray:
+        return pair_keys(self.pairs)
 
-    def rows(self, pieces: Sequence[int]) -> list[int]:
-        """The rows that a query adds up."""
-        known = self._pair_rows
-        return [*pieces, *(known[pair] for pair in neighbours(pieces, self.vocabulary) if pair in known)]
+    @cached_property
+    def _kinds(self) -> np.ndarray:
+        return np.array(list(map(_kind, self.vocabulary.tokens)), np.uint8)
 
-    def embed(self, pieces: Sequence[int]) -> np.ndarray:
+    def rows(self, pieces: Sequence[int] | np.ndarray) -> np.ndarray:
+        """The rows that a query adds up. In a pair, [CLS] and [SEP] stand for its start and its end."""
+        ids, vocabulary = np.asarray(pieces, np.int64), self.vocabulary
+        return find_rows(ids, vocabulary.cls_id, vocabulary.sep_id, self._keys, len(vocabulary.tokens))
+
+    def embed(self, pieces: Sequence[int] | np.ndarray) -> np.ndarray:
         """The table's estimate of a query's embedding, of length 1."""
-        ids = np.array(self.rows(pieces), np.intp)
-        return unit((self.codes[ids] * self.scales[ids, None]).sum(axis=0))
+        return direction(self.rows(pieces), self.codes, self.scales)
 
     def vector(self, pieces: Sequence[int], centre: np.ndarray, embedding: np.ndarray | None = None) -> np.ndarray:
         """The float32 vector whose product with a passage's embedding is that part of the passage's score.
@@ -85,15 +111,11 @@ class QueryTable:
         `embedding` is the backbone's own, and replaces the table's. The vector shrinks with the share of pieces that
         begin a word in ASCII, which leaves codes and other languages to BM25. A word of another script counts once.
         """
-        tokens = [self.vocabulary.tokens[piece] for piece in pieces]
-        read = [piece for piece, token in zip(pieces, tokens, strict=True) if token.isascii()]
-        counted = [token for token in tokens if token.isascii() or token.isalpha()]
-        word_starts = [token for token in counted if token.isascii() and not token.startswith(("##", "[UNK]"))]
-        familiarity = len(word_starts) / max(len(counted), 1)
+        read, counted, word_starts = _survey(np.array(pieces, np.int64), self._kinds)
         factor = self.mix.table if embedding is None else self.mix.neural
-        factor *= max(len(counted) / self.mix.long_query, 1)
-        direction = self.embed(read) if embedding is None else embedding
-        return (direction - self.mean_query - self.mix.centring * centre) * np.float32(factor * familiarity)
+        factor *= max(counted / self.mix.long_query, 1) * word_starts / max(counted, 1)
+        estimate = self.embed(read) if embedding is None else embedding
+        return _centred(estimate, self.mean_query, centre, float(self.mix.centring), factor)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: getattr(self, name) for name in _ARRAYS}
@@ -115,6 +137,6 @@ class QueryTable:
         if settings.analyzer != ANALYZER:
             raise TildeError(f"{path}: a later version wrote it. Upgrade tildev2_pyserini.")
         rows = len(vocabulary.tokens) + len(pairs)
-        if (pairs.shape[1:], codes.shape, scales.shape) != ((2,), (rows, *mean_query.shape), (rows,)):
+        if (pairs.shape[1:], codes.shape, scales.shape) != ((2,), (rows, mean_query.size / 2), (rows,)):
             raise TildeError(f"{path}: does not fit the index's vocabulary. {remedy}")
         return cls(vocabulary, pairs, codes, scales, mean_query, settings.mix)

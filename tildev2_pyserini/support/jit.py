@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
@@ -37,6 +38,21 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(cache=True, **_OUTER)(function)
     except RuntimeError:  # neither the package nor the home folder is writable
         return numba.njit(**_OUTER)(function)
+
+
+@vectorized
+def dot(left: np.ndarray, right: np.ndarray) -> np.float32:
+    """Numba's own would need SciPy's BLAS, and takes no integers."""
+    total = np.float32(0)
+    for column in range(len(left)):
+        total += np.float32(left[column]) * right[column]
+    return total
+
+
+@inlined
+def add_scaled(target: np.ndarray, vector: np.ndarray, factor: float) -> None:
+    for column in range(len(target)):
+        target[column] += np.float32(factor) * vector[column]
 
 
 def address(context: Any, builder: Any, kinds: Sequence[Any], arguments: Sequence[Any], pointee: Any) -> Any:

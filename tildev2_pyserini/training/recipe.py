@@ -153,10 +153,9 @@ class Sample(Source, kw_only=True):
 
 
 class TableFit(_Table, kw_only=True):
-    pairs: _Count = 28_000  # of neighbouring tokens, the commonest in the queries
+    pairs: _Count = 82_000  # of neighbouring tokens, the commonest in the queries
     epochs: _Positive = 3
-    batch_size: _Positive = 1024
-    learning_rate: _Amount = 4e-3
+    learning_rate: _Amount = 0.25
 
 
 class HeadFit(_Table, kw_only=True):

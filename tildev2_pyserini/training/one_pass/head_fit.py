@@ -8,14 +8,13 @@ from scipy import sparse
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ...models.one_pass import PROJECTED, STATISTICS, WeightHead
 from ...models.token_candidates import Candidates
+from ...models.weight_head import PROJECTED, STATISTICS, WeightHead
 from ...support.progress import progress
 from ..recipe import HeadFit
 from .rankings import Rankings
-from .table_fit import shuffled_batches
 
-_SHARPNESS = 0.43  # turns the teacher's scores into logits
+_SHARPNESS = 0.38  # turns the teacher's scores into logits
 _WARMUP_STEPS = 20
 _TYPICAL_QUERY = 4  # tokens
 
@@ -94,7 +93,8 @@ def fit_head(
     targets = (1 - share) * (_SHARPNESS * rankings.scores).softmax(dim=1)
     targets += share * rankings.is_positive / positives.clamp(min=1)
     optimizer, losses = torch.optim.AdamW(student.parameters(), weight_decay=0.05), []
-    batches = shuffled_batches(queries, settings.epochs, settings.batch_size, rng)
+    steps = -(-len(queries) // settings.batch_size)
+    batches = [batch for _ in range(settings.epochs) for batch in np.array_split(rng.permutation(queries), steps)]
     for step, batch in enumerate(progress("fitting the head", "steps", items=batches)):
         loss = functional.kl_div(student(matches, batch).log_softmax(dim=1), targets[batch], reduction="batchmean")
         optimizer.zero_grad()

@@ -12,11 +12,13 @@ from scipy import sparse
 from ...models.cards import Backbone, Card, named_cards
 from ...models.checkpoint import Checkpoint, load_checkpoint
 from ...models.hub import commit_of
-from ...models.one_pass import PREFIX, PROJECTED, TOP_M, WeightHead, query_table, stored_head, window_embedding
-from ...models.query_table import QueryTable, quantize, unit
+from ...models.one_pass import PREFIX, TOP_M, query_table, stored_head, window_embedding
+from ...models.query_table import QueryTable, unit
 from ...models.sources import locate, model_folder
+from ...models.table_rows import pack, unpack
 from ...models.token_candidates import CandidateFinder
 from ...models.weight_files import weights_digest
+from ...models.weight_head import PROJECTED, WeightHead
 from ...support.errors import TildeError
 from ...support.progress import log, progress
 from ..output import UNFINISHED, claim
@@ -62,6 +64,8 @@ def _load_start(recipe: OnePassRecipe) -> tuple[Checkpoint, Backbone]:
     start = load_checkpoint(place, "tildev2")
     if max(recipe.window, recipe.query_length) + 2 > start.positions:
         raise TildeError(f"{name}: takes at most {start.positions} ids. Lower the recipe's window and query_length.")
+    if start.width % 2:
+        raise TildeError(f"{name}: has an odd width, which a query table cannot hold. Use another backbone.")
     if start.card.backbone:
         return start, start.card.backbone
     if Path(name).is_dir():
@@ -86,8 +90,8 @@ class _Run:
 
     def fit(self) -> Arrays:
         table, arrays = self._new_table() if self.is_new else self._old_table()
-        rows = bags([table.rows(query) for query in self.texts.queries], len(table.codes))
-        table.codes, table.scales = quantize(self._fit_rows(table.codes * table.scales[:, None], rows))
+        rows = bags([table.rows(query).tolist() for query in self.texts.queries], len(table.codes))
+        table.codes, table.scales = pack(self._fit_rows(unpack(table.codes, table.scales), rows))
         if len(self.held_out):
             cosines = [table.embed(self.texts.queries[query]) @ self.embeddings[query] for query in self.held_out]
             self.history["table_cosine"] = cosine = round(float(np.mean(cosines)), 4)
@@ -95,7 +99,8 @@ class _Run:
         return arrays | table.arrays() | self._head(table, arrays)
 
     def _fit_rows(self, rows: np.ndarray, queries: sparse.csr_array) -> np.ndarray:
-        return fit_rows(rows, queries[self.trained], self.embeddings[self.trained], self.recipe.table, self.rng)
+        tokens, embeddings = self.queries.shape[1], self.embeddings[self.trained]
+        return fit_rows(rows, tokens, queries[self.trained], embeddings, self.recipe.table, self.rng)
 
     def _new_table(self) -> tuple[QueryTable, Arrays]:
         """A table to start from, by a first fit without pairs, and what the head needs to know of each token."""
@@ -105,7 +110,7 @@ class _Run:
         rows = generalize(self._fit_rows(first_rows(alone, self.queries), self.queries), alone, statistics, asked)
         features = np.column_stack([np.linalg.norm(rows, axis=1), statistics, np.zeros((len(rows), PROJECTED))])
         pairs = common_pairs([self.texts.queries[query] for query in self.trained], vocabulary, self.recipe.table.pairs)
-        codes, scales = quantize(np.pad(rows, ((0, len(pairs)), (0, 0))))
+        codes, scales = pack(np.pad(rows, ((0, len(pairs)), (0, 0))))
         table = QueryTable(vocabulary, pairs, codes, scales, self.embeddings.mean(axis=0), self.recipe.mix)
         return table, {
             "asked": asked.astype(np.int32),
@@ -141,7 +146,8 @@ class _Run:
         else:
             head = stored_head(self.start)
             settings = msgspec.structs.replace(settings, learning_rate=settings.learning_rate * _GENTLER)
-        student = Student(head, arrays["token_features"], unit(table.codes[: self.queries.shape[1]].astype(np.float32)))
+        directions = unit(unpack(table.codes, table.scales)[: self.queries.shape[1]])
+        student = Student(head, arrays["token_features"], directions)
         self.history["head_loss"] = round(fit_head(student, matches, rankings, trained, settings, self.rng), 4)
         if len(held_out):
             self.history["mrr@10"] = figures = validate(student, matches, rankings, held_out)

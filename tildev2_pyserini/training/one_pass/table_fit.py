@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
-import torch
 from scipy import sparse
-from torch.nn import functional
 
-from ...models.query_table import neighbours, unit
+from ...models.query_table import unit
 from ...models.vocabulary import Vocabulary
+from ...support.jit import add_scaled, compiled, dot
 from ...support.progress import progress
 from ..recipe import TableFit
 from .token_counts import texts_with
@@ -17,35 +17,50 @@ from .token_counts import texts_with
 _WELL_KNOWN = 16  # queries with a token, from which on its fitted row is trusted
 _RIDGE = 0.3
 _LEAST_PAIR_COUNT = 3
+_PAIR_RATE = 0.6  # times the learning rate: a pair has fewer queries, and would learn them by heart
+_FIRST_SQUARES = 0.1  # keeps the first steps of a row small
 
 
 def common_pairs(queries: Sequence[list[int]], vocabulary: Vocabulary, limit: int) -> np.ndarray:
-    counts = Counter(pair for query in queries for pair in neighbours(query, vocabulary))
+    counts = Counter(pair for query in queries for pair in pairwise([vocabulary.cls_id, *query, vocabulary.sep_id]))
     pairs = [pair for pair, count in counts.most_common(limit) if count >= _LEAST_PAIR_COUNT]
-    return np.array(pairs, np.int32).reshape(-1, 2)
+    return np.array(sorted(pairs), np.int32).reshape(-1, 2)
 
 
 def fit_rows(
-    rows: np.ndarray, queries: sparse.csr_array, embeddings: np.ndarray, settings: TableFit, rng: np.random.Generator
-) -> np.ndarray:
-    """Raise the cosine by Adam, from `rows` on. A step touches only the rows of its queries' tokens."""
-    table, targets = torch.nn.Parameter(torch.tensor(rows)), torch.from_numpy(embeddings)
-    optimizer = torch.optim.SparseAdam([table])
-    batches = shuffled_batches(np.arange(len(targets)), settings.epochs, settings.batch_size, rng)
-    for step, numbers in enumerate(progress("fitting the table", "steps", items=batches)):
-        batch = queries[numbers]
-        tokens, places = map(torch.from_numpy, np.unique(batch.indices.astype(np.int64), return_inverse=True))
-        used, starts = table.detach()[tokens].requires_grad_(), torch.from_numpy(batch.indptr[:-1]).long()
-        sums = functional.embedding_bag(places, used, starts, mode="sum", per_sample_weights=torch.tensor(batch.data))
-        [gradient] = torch.autograd.grad(-functional.cosine_similarity(sums, targets[numbers]).mean(), used)
-        table.grad = torch.sparse_coo_tensor(tokens[None], gradient, table.shape, check_invariants=False)
-        optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - step / len(batches))
-        optimizer.step()
-    return table.detach().numpy()
+    rows: np.ndarray, tokens: int, queries: sparse.csr_array, embeddings: np.ndarray, settings: TableFit,
+    rng: np.random.Generator,
+) -> np.ndarray:  # fmt: skip
+    """Raise the cosine by Adagrad, from `rows` on and one query at a time. The rows after `tokens` are of pairs."""
+    rows, squares = rows.astype(np.float32), np.full(len(rows), _FIRST_SQUARES, np.float32)
+    rates = np.where(np.arange(len(rows)) < tokens, 1, _PAIR_RATE) * settings.learning_rate
+    schedules = np.linspace(1, 0, settings.epochs * len(embeddings), endpoint=False).reshape(settings.epochs, -1)
+    for schedule in progress("fitting the table", "epochs", items=list(schedules)):
+        order = rng.permutation(len(embeddings))
+        _epoch(rows, squares, rates, queries.indptr, queries.indices, queries.data, embeddings, order, schedule)
+    return rows
 
 
-def shuffled_batches(items: np.ndarray, epochs: int, size: int, rng: np.random.Generator) -> list[np.ndarray]:
-    return [batch for _ in range(epochs) for batch in np.array_split(rng.permutation(items), -(-len(items) // size))]
+@compiled
+def _epoch(
+    rows: np.ndarray, squares: np.ndarray, rates: np.ndarray, starts: np.ndarray, used: np.ndarray, counts: np.ndarray,
+    embeddings: np.ndarray, order: np.ndarray, schedule: np.ndarray,
+) -> None:  # fmt: skip
+    """`squares` has each row's sum of squared gradients so far."""
+    total, gradient = np.empty(rows.shape[1], np.float32), np.empty(rows.shape[1], np.float32)
+    for step, query in enumerate(order):
+        total[:] = 0
+        for entry in range(starts[query], starts[query + 1]):
+            add_scaled(total, rows[used[entry]], counts[entry])
+        length = np.sqrt(dot(total, total)) + 1e-6
+        gradient[:] = 0
+        add_scaled(gradient, embeddings[query], 1 / length)
+        add_scaled(gradient, total, -dot(total, embeddings[query]) / length**3)
+        square = dot(gradient, gradient)
+        for entry in range(starts[query], starts[query + 1]):
+            row = used[entry]
+            squares[row] += square * counts[entry] ** 2
+            add_scaled(rows[row], gradient, counts[entry] * rates[row] * schedule[step] / np.sqrt(squares[row]))
 
 
 def first_rows(alone: np.ndarray, queries: sparse.csr_array) -> np.ndarray:

@@ -97,12 +97,12 @@ def _add_bfloats(builder: Any, sums: Any, left: Any, right: Any) -> Any:
     return sums
 
 
-def _with_vectors(
-    builder: Any, left: Matrix, right: Matrix, out: Matrix, rows: Any, words: Any, integers: bool
+def with_vectors(
+    builder: Any, left: Matrix, right: Matrix, out: Matrix, rows: Any, words: Any, integers: bool, rows_at_once: int
 ) -> None:
     kind, add = (_WORDS, _add_bytes) if integers else (_FLOATS, _add_bfloats)
-    places = list(itertools.product(range(ROWS_AT_ONCE), range(0, BLOCK, WIDTH)))
-    with cgutils.for_range_slice(builder, _LONG(0), rows, _LONG(ROWS_AT_ONCE)) as (first, _):
+    places = list(itertools.product(range(rows_at_once), range(0, BLOCK, WIDTH)))
+    with cgutils.for_range_slice(builder, _LONG(0), rows, _LONG(rows_at_once)) as (first, _):
         sums = {place: cgutils.alloca_once_value(builder, kind(None)) for place in places}
         with cgutils.for_range(builder, words) as loop:
             for (row, column), slot in sums.items():
@@ -125,7 +125,7 @@ def _block(
         if HAS_AMX:
             _with_tiles(builder, *matrices, words=arguments[7], integers=integers)
         else:
-            _with_vectors(builder, *matrices, rows=arguments[6], words=arguments[7], integers=integers)
+            with_vectors(builder, *matrices, arguments[6], arguments[7], integers, ROWS_AT_ONCE)
 
     return types.void(left, at_left, right, at_right, out, at_out, types.int64, types.int64), generate
 
