@@ -4,6 +4,8 @@ A list covers at most RANGE documents. It holds its largest value, the postings 
 document, and four entries of all ones. A posting has its document above its value. A narrow one has 32 bits, with a
 whole number in the lower 12, and is added up in int16. A wide one has 64 bits, with a float32 in the lower half, and
 is added up in float64.
+
+A narrow list of a common term is dense: its first entry has the document 1, and an int16 for each document follows.
 """
 
 from functools import reduce
@@ -39,6 +41,16 @@ def entry_at(_: Any, at: Any, weight: Any) -> Any:
 
     entry = _entry_type(weight)
     return entry(types.int64, weight), generate
+
+
+@intrinsic
+def impacts_at(_: Any, at: Any) -> Any:
+    """A pointer to the impacts of a dense list."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], ir.IntType(16).as_pointer())
+
+    return types.CPointer(types.int16)(types.int64), generate
 
 
 @intrinsic

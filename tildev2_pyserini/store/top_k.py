@@ -6,7 +6,7 @@ Queries are short, so adding up all postings in a window that fits the cache is 
 import numpy as np
 
 from ..support.jit import compiled, inlined, trailing_zeros, unmanaged
-from .decoded_lists import any_above, document_of, entry_at, entry_size, lanes_above, plus_product
+from .decoded_lists import any_above, document_of, entry_at, entry_size, impacts_at, lanes_above, plus_product
 from .id_order import ranked
 from .segment_table import BM25_ROWS, FIRST_ROW, array_of, segment_of
 
@@ -32,6 +32,13 @@ def _add(at: int, weight: float, start: int, end: int, sums: np.ndarray) -> int:
         _add_entry(entry_at(at, weight), weight, start, sums)
         at += entry_size(weight)
     return at
+
+
+@unmanaged
+def _add_dense(at: int, weight: float, start: int, end: int, sums: np.ndarray) -> None:
+    impacts = impacts_at(at + 2 * start)
+    for place in range(end - start):
+        sums[place] += impacts[place] * weight
 
 
 @unmanaged
@@ -68,6 +75,7 @@ def _bucket(score: float, scale: float) -> np.uint32:
 @unmanaged
 def _contenders(
     cursors: np.ndarray,
+    is_dense: np.ndarray,
     weights: np.ndarray,
     size: int,
     allowed: int,
@@ -82,6 +90,7 @@ def _contenders(
     for number in range(len(cursors)):
         weight = weights[number]
         bound += plus_product(0, entry_at(cursors[number], weight), weight)
+        is_dense[number] = document_of(entry_at(cursors[number], weight)) > 0
         cursors[number] += entry_size(weight)
     # The threshold is the lower edge of `cut`, the highest bucket of scores with k documents in it or above it.
     scale, cut, above = _BUCKETS / bound, 0, 0
@@ -89,7 +98,10 @@ def _contenders(
     while end < size:
         start, end = end, min(end + min(max(end, _FIRST_WINDOW), len(sums)), size)
         for number in range(len(cursors)):
-            cursors[number] = _add(cursors[number], weights[number], start, end, sums)
+            if is_dense[number]:
+                _add_dense(cursors[number], weights[number], start, end, sums)
+            else:
+                cursors[number] = _add(cursors[number], weights[number], start, end, sums)
         floor = weights.dtype.type(cut / scale * _SLACK)
         before, found = found, _collect(sums, start, end, floor, allowed, documents, scores, found)
         for number in range(before, found):
@@ -124,7 +136,8 @@ def top_k(
     sums, histogram = np.empty(_WINDOW_BYTES // weights.itemsize, weights.dtype), np.empty(_BUCKETS, np.int32)
     rows, scores = np.empty(end - start, np.int32), np.empty(end - start, np.float32)  # mostly never touched
     sums[:], histogram[:] = 0, 0
-    size = _contenders(lists, weights, end - start, allowed, k, sums, histogram, rows, scores)
+    is_dense = np.empty(len(lists), np.bool_)
+    size = _contenders(lists, is_dense, weights, end - start, allowed, k, sums, histogram, rows, scores)
     for number in range(size):
         rows[number] += start
         if is_bm25:

@@ -20,7 +20,9 @@ import org.apache.lucene.util.BytesRef;
  */
 final class DecodedLists {
   private static final int END_MARKS = 4, IMPACT_BITS = 12;
+  private static final int DENSE_FROM = 8; // a list with one document in so many is quicker to add up with its zeros
   private static final VarHandle INTS = MethodHandles.byteArrayViewVarHandle(int[].class, ByteOrder.LITTLE_ENDIAN);
+  private static final VarHandle SHORTS = MethodHandles.byteArrayViewVarHandle(short[].class, ByteOrder.LITTLE_ENDIAN);
 
   private final List<Leaf> leaves;
   private final int start, end, entrySize;
@@ -61,7 +63,7 @@ final class DecodedLists {
       occurrences += hasTerm[n] ? cursors[n].totalTermFreq() : 0;
     }
     int first = at, needed = at + (1 + (int) Math.min(documents, end - start) + END_MARKS) * entrySize;
-    bytes = needed <= bytes.length ? bytes : Arrays.copyOf(bytes, Math.max(needed, 2 * bytes.length));
+    reserve(needed);
     SimScorer scorer =
         scorers == null || documents == 0 ? null : scorers.apply(new TermStatistics(term, documents, occurrences));
     at += entrySize;
@@ -72,9 +74,30 @@ final class DecodedLists {
         addPostings(leaves.get(n), postings[n], scorer);
       }
     }
-    INTS.set(bytes, first, largest);
-    Arrays.fill(bytes, at, at + END_MARKS * entrySize, (byte) -1);
-    at += END_MARKS * entrySize;
+    if (entrySize == 4 && (at - first - entrySize) / entrySize > (end - start) / DENSE_FROM) {
+      INTS.set(bytes, first, 1 << IMPACT_BITS | largest);
+      makeDense(first + entrySize);
+    } else {
+      INTS.set(bytes, first, largest);
+      Arrays.fill(bytes, at, at + END_MARKS * entrySize, (byte) -1);
+      at += END_MARKS * entrySize;
+    }
+  }
+
+  private void reserve(int needed) {
+    bytes = needed <= bytes.length ? bytes : Arrays.copyOf(bytes, Math.max(needed, 2 * bytes.length));
+  }
+
+  /** Replace the narrow postings from {@code first} on by an int16 for each document of the range. */
+  private void makeDense(int first) {
+    byte[] postings = Arrays.copyOfRange(bytes, first, at);
+    at = first + 2 * (end - start);
+    reserve(at);
+    Arrays.fill(bytes, first, at, (byte) 0);
+    for (int n = 0; n < postings.length; n += entrySize) {
+      int posting = (int) INTS.get(postings, n);
+      SHORTS.set(bytes, first + 2 * (posting >>> IMPACT_BITS), (short) (posting & (1 << IMPACT_BITS) - 1));
+    }
   }
 
   private void addPostings(Leaf leaf, PostingsEnum postings, SimScorer scorer) throws IOException {
