@@ -1,6 +1,8 @@
 """Expanding and weighting real text. Our rounds go from a corpus file to `encode`'s finished folder."""
 
 import random
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +21,7 @@ from tildev2_pyserini.models.hardware import DTYPES
 from tildev2_pyserini.models.weighter import weighter_input
 
 from . import plain_models
+from .peers import BACKBONE
 from .race import Contender, Round, race, report
 
 _SLOWNESS = {"fp32": 6, "int8": 1}  # a slower precision gets fewer passages
@@ -32,6 +35,27 @@ def _ours(corpus: Path, options: ModelOptions) -> Round:
         return job.corpus.digest.passages
 
     return one_round
+
+
+def _whole_command(corpus: Path, output: Path, threads: int) -> Round:
+    """The default model in a new process, so that starting up counts."""
+    passages = sum(1 for _ in read_corpus(corpus))
+    flags = "--input", corpus, "--output", output, "--threads", str(threads), "--device", "cpu", "--overwrite"
+
+    def one_round() -> int:
+        subprocess.run([sys.executable, "-m", "tildev2_pyserini", "encode", *flags], check=True)
+        return passages
+
+    return one_round
+
+
+def _sentence_transformers(texts: list[str], threads: int) -> Round:
+    """The default model's backbone with the library's defaults: fp32, sorted batches of 32, and 256 ids at most."""
+    from sentence_transformers import SentenceTransformer
+
+    torch.set_num_threads(threads)
+    model = SentenceTransformer(BACKBONE, device="cpu")
+    return lambda: len(model.encode(texts, show_progress_bar=False))
 
 
 def _large_product(precision: str) -> Callable[[], object]:
@@ -65,10 +89,9 @@ def _operations(corpus: Path, options: ModelOptions) -> tuple[float, str]:
     def layer(tokens: int) -> int:
         return 2 * tokens * width * (4 * width + 2 * inner + 2 * tokens)
 
-    if encoder.table:  # one pass, and a product with the query table
+    if encoder.table:
         lengths = [len(window.text) + 2 for windows in encoder.tokenize(passages) for window in windows]
-        total = sum(layers * layer(length) + 2 * width * len(encoder.vocabulary.tokens) for length in lengths)
-        return total / len(passages), encoder.encoding.precision or ""
+        return layers * sum(map(layer, lengths)) / len(passages), encoder.encoding.precision or ""
     total = 0
     for _, _, windows, _ in encoder._expansion.expand(passages, encoder.tokenize(passages)):
         for window in windows:
@@ -95,6 +118,7 @@ def run(work: Path, data: Path, threads: int, rounds: int, auto_only: bool) -> N
     contenders: dict[str, Contender] = {
         f"BERT-base, {name}": partial(other, base, texts[:64], threads) for name, other in others.items()
     }
+    contenders["sentence-transformers"] = partial(_sentence_transformers, texts, threads)
     models = {"BERT-base": (str(base / "weighter"), str(base / "expander"), 160)}
     models |= {"mini-v1": ("mini-v1", None, 512), "mini-v2": ("mini-v2", None, 1024)}
     work_of = {}
@@ -105,6 +129,8 @@ def run(work: Path, data: Path, threads: int, rounds: int, auto_only: bool) -> N
             name = f"{model}, {precision}{' (auto)' if precision == automatic else ''}"
             contenders[name] = partial(_ours, sample(size // _SLOWNESS[precision]), options(precision=precision))
             work_of[name] = operations, precision
+    whole = data / "dl19" / "corpus.tsv", work / "encoded-dl19", threads
+    contenders["mini-v2, the whole command on all of dl19"] = partial(_whole_command, *whole)
     results = race(contenders, rounds, warm_up=0)
     peaks = {precision: _matrix_peak(precision, threads) for _, precision in work_of.values()}
 
@@ -116,3 +142,16 @@ def run(work: Path, data: Path, threads: int, rounds: int, auto_only: bool) -> N
 
     columns = {"passages_a_second": lambda name: f"{1 / results[name].median:.1f}", "matrix_peak": share}
     report(f"Expand and weight dl19 text, {threads} threads, a passage", results, "ms", **columns)
+    _run_on_long_documents(work, data, threads, rounds)
+
+
+def _run_on_long_documents(work: Path, data: Path, threads: int, rounds: int) -> None:
+    abstracts = random.Random(0).sample(list(read_corpus(data / "scifact" / "corpus.tsv")), 256)
+    (corpus := work / "abstracts.tsv").write_text("".join(f"{p.id}\t{p.text}\n" for p in abstracts))
+    contenders: dict[str, Contender] = {
+        "sentence-transformers, 256 ids": partial(_sentence_transformers, [p.text for p in abstracts], threads),
+        "mini-v2, all of the text": partial(_ours, corpus, ModelOptions(device="cpu", threads=threads)),
+    }
+    results = race(contenders, rounds, warm_up=0)
+    rates = {"passages_a_second": lambda name: f"{1 / results[name].median:.1f}"}
+    report(f"Encode scifact's abstracts, {threads} threads, a passage", results, "ms", **rates)
