@@ -102,7 +102,7 @@ def test_it_is_no_expander_for_another_model():
 
 def test_the_compiled_head_gives_the_weights_of_the_one_that_is_trained(checkpoint, encoder):
     ids = [encoder.vocabulary.cls_id, *encoder.vocabulary.pieces(BOMB), encoder.vocabulary.sep_id]
-    states = encoder.runner.run_one(ids)
+    states = encoder.runner.run_one(ids).clone()
     tokens, features, positions = encoder._finder.find(
         np.array(ids), states.numpy(), window_embedding(states.numpy()), 200
     )

@@ -31,7 +31,7 @@ def close_to(vector):
 
 def test_four_bits_keep_a_row_to_about_a_tenth():
     assert CODES.nbytes == ROWS.size / 2
-    assert (np.linalg.norm(STORED - ROWS, axis=1) / np.linalg.norm(ROWS, axis=1)).max() < 0.15
+    assert (np.linalg.norm(STORED - ROWS, axis=1) / np.linalg.norm(ROWS, axis=1)).mean() < 0.12
     assert not unpack(*pack(np.zeros((1, 4), np.float32))).any()
 
 

@@ -22,6 +22,7 @@ FILLER = "The committee met again on Tuesday to discuss the budget for the comin
 TEXTS = {record["id"]: record["text"] for record in map(json.loads, NATURE.read_text().splitlines())}
 TEXTS |= {"zh": "蜜蜂在夏天酿造蜂蜜。", "ru": "Пчёлы делают мёд.", "code": "The pump stops with XK-7731q.", "empty": ""}
 TEXTS |= {"long": f"{FILLER} Volcanoes erupt when magma rises through the crust.", "filler": FILLER[:200]}
+TEXTS |= {"middling": f"{FILLER[:3500]} The sky was blue."}
 TEXTS |= samples.passages(150)
 QUERIES = ("why is the sky blue", "what causes thunder", "river river stone", "蜂蜜 honey")
 
@@ -57,7 +58,8 @@ def test_the_score_is_the_sum_that_the_docs_give(index):
         for docid, passage, counts, embedding in zip(TEXTS, encoded, words, embeddings, strict=True):
             weights = dict(zip(passage.tokens.tolist(), passage.weights.tolist(), strict=True))
             stored = sum(weights.get(piece, 0) for piece in pieces)
-            expected[docid] = mix.impacts * stored + bm25(word_stems(query), counts) + vector @ embedding
+            factor = np.interp(counts.total(), [250, 500], [0.3, 1.6])
+            expected[docid] = factor * stored + bm25(word_stems(query), counts) + vector @ embedding
         hits = TildeReranker(index).rerank(query, list(TEXTS))
         assert dict(pairs(hits)) == pytest.approx(expected, abs=1e-4)
         assert pairs(hits) == sorted(pairs(hits), key=lambda hit: (-hit[1], hit[0]))

@@ -3,6 +3,7 @@
 import json
 import random
 
+import msgspec
 import numpy as np
 import pytest
 import torch
@@ -12,6 +13,7 @@ from tildev2_pyserini.models.checkpoint import load_checkpoint
 from tildev2_pyserini.models.one_pass import OnePassEncoder
 from tildev2_pyserini.models.query_table import unit
 from tildev2_pyserini.models.vocabulary import Vocabulary
+from tildev2_pyserini.support.resources import ENCODERS
 from tildev2_pyserini.training.one_pass import frozen, steps
 from tildev2_pyserini.training.one_pass.table_fit import fit_rows
 from tildev2_pyserini.training.one_pass.texts import Texts
@@ -121,6 +123,7 @@ def test_what_does_not_fit_a_one_pass_recipe_is_refused(train, tildev2, files, t
     assert "needs queries" in tildev2("train", *flags, fails=True)
 
 
-def test_the_default_model_is_not_trained_on_ms_marco():
-    paths = [sample.queries or sample.examples for sample in load_recipe("mini-v2").data]
-    assert paths and not any("marco" in path for path in paths)
+def test_the_default_models_record_is_of_its_recipe_which_reads_only_training_files():
+    recipe, record = load_recipe("mini-v2"), json.loads((ENCODERS / "mini-v2" / "training.json").read_text())
+    assert msgspec.convert(record["recipe"], OnePassRecipe) == recipe
+    assert all((sample.queries or sample.examples).startswith("$TILDEV2_DATA/train/") for sample in recipe.data)

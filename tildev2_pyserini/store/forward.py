@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..models.cards import Mix
 from . import arrays
 from .batch import Vectors
 from .embedding_codes import from_fixed_point, products, unpack
@@ -14,7 +15,7 @@ from .one_pass_writer import OnePassWriter
 from .scoring import score
 from .segment import Segment
 from .segment_table import FIRST_ROW, SegmentTable
-from .word_scoring import bm25
+from .word_scoring import bm25, by_length
 
 
 class ForwardStore:
@@ -58,6 +59,10 @@ class ForwardStore:
     def bm25(self, query: Mapping[int, float], rows: np.ndarray, k1: float, b: float) -> np.ndarray:
         """For a one-pass model: each row's BM25 over its words."""
         return bm25(packed_query(query), rows, self.table.entries, self._rows, self._mean_length, float(k1), float(b))
+
+    def weight_factors(self, rows: np.ndarray, mix: Mix) -> np.ndarray:
+        """For a one-pass model: what each row's stored weights are multiplied by in its score."""
+        return by_length(rows, self.table.entries, float(mix.impacts), float(mix.long_impacts), mix.long_passage)
 
     def products(self, vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """For a one-pass model: the float32 vector times each row's embedding."""

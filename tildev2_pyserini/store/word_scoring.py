@@ -60,3 +60,15 @@ def bm25(
         for number, place in enumerate(places):
             scores[place] = totals[number]
     return scores
+
+
+@compiled
+def by_length(rows: np.ndarray, table: np.ndarray, short: float, long: float, words: int) -> np.ndarray:
+    """For each row a number that goes from `short` at so many words to `long` at twice as many."""
+    numbers = np.zeros(len(rows), np.float32)
+    for segment in range(len(table)):
+        places, own_rows = rows_in(table, segment, rows)
+        lengths = array_of(table, segment, LENGTHS, np.int32)
+        for number, place in enumerate(places):
+            numbers[place] = short + (long - short) * min(max(lengths[own_rows[number]] / words - 1, 0), 1)
+    return numbers

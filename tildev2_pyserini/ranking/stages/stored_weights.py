@@ -36,7 +36,7 @@ def score_parts(reader: IndexReader, query: Query, rows: np.ndarray) -> dict[str
     store, parts = reader.store, {"stored weights": reader.store.scores(query.weights, rows)}
     if reader.table and query.vector is not None:
         mix = reader.table.mix
-        parts["stored weights"] *= mix.impacts
+        parts["stored weights"] *= store.weight_factors(rows, mix)
         parts["BM25"] = store.bm25(query.words, rows, mix.k1, mix.b)
         parts["embedding"] = store.products(query.vector, rows)
     return parts
