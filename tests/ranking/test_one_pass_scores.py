@@ -24,7 +24,13 @@ TEXTS |= {"zh": "蜜蜂在夏天酿造蜂蜜。", "ru": "Пчёлы делают
 TEXTS |= {"long": f"{FILLER} Volcanoes erupt when magma rises through the crust.", "filler": FILLER[:200]}
 TEXTS |= {"middling": f"{FILLER[:3500]} The sky was blue."}
 TEXTS |= samples.passages(150)
-QUERIES = ("why is the sky blue", "what causes thunder", "river river stone", "蜂蜜 honey")
+QUERIES = (
+    "why is the sky blue",
+    "what causes thunder",
+    "river river stone",
+    "蜂蜜 honey",
+    "which committee met to discuss the blue sky budget",
+)
 
 
 @pytest.fixture(scope="module")
@@ -54,11 +60,12 @@ def test_the_score_is_the_sum_that_the_docs_give(index):
 
     for query in QUERIES:
         pieces, expected = table.vocabulary.pieces(query), {}
+        tokens = len(set(pieces) - table.vocabulary.stop_ids)
         vector = table.vector(pieces, embeddings.sum(0) / (len(texts) + 100))
         for docid, passage, counts, embedding in zip(TEXTS, encoded, words, embeddings, strict=True):
             weights = dict(zip(passage.tokens.tolist(), passage.weights.tolist(), strict=True))
             stored = sum(weights.get(piece, 0) for piece in pieces)
-            factor = np.interp(counts.total(), [250, 500], [0.3, 1.6])
+            factor = np.interp(counts.total(), [250, 500], [0.3, 0.3 + 1.3 * min(4 / tokens, 1) ** 1.5])
             expected[docid] = factor * stored + bm25(word_stems(query), counts) + vector @ embedding
         hits = TildeReranker(index).rerank(query, list(TEXTS))
         assert dict(pairs(hits)) == pytest.approx(expected, abs=1e-4)
@@ -81,11 +88,26 @@ def test_explains_parts_add_up_to_the_score(index, tildev2, flags):
 
 
 @pytest.mark.parametrize(
-    ("query", "docid"), [("蜂蜜", "zh"), ("мёд", "ru"), ("xk-7731q", "code"), ("why do volcanoes erupt", "long")]
+    ("query", "docid"),
+    [("蜂蜜", "zh"), ("мёд", "ru"), ("what is мёд", "ru"), ("xk-7731q", "code"), ("why do volcanoes erupt", "long")],
 )
 def test_other_scripts_codes_and_the_end_of_2000_words_are_found(index, query, docid):
     assert len(TEXTS["long"].split()) > 2000
     assert searcher(index).search(query, 1)[0].docid == docid
+
+
+def test_a_long_document_on_everything_else_loses_on_a_wordy_query(tmp_path):
+    short = {record["id"]: record["text"] for record in map(json.loads, NATURE.read_text().splitlines())}
+    everything_else = " ".join(3 * [text for docid, text in short.items() if docid != "sky"] + [FILLER[:4000]])
+    build_index([*short.items(), ("long", everything_else)], tmp_path / "index")
+    query = "could someone please tell me what makes the air above us look blue during the day and red in the evening"
+    assert TildeReranker(tmp_path / "index").rerank(query, ["long", "sky"])[0].docid == "sky"
+
+
+def test_an_index_whose_passages_are_all_deleted_finds_nothing(tmp_path):
+    build_index([("sky", TEXTS["sky"])], tmp_path / "index")
+    delete_passages(tmp_path / "index", ["sky"])
+    assert searcher(tmp_path / "index").search("blue sky") == []
 
 
 def test_at_least_100_candidates_are_reranked(index):

@@ -35,7 +35,7 @@ class Mix(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     centring: _Amount = 0.75  # how much of the corpus's mean embedding is taken off the query's
     long_query: _Positive = 32  # word pieces beyond which the likeness grows with the query, as BM25 does
     long_passage: _Positive = 250  # BM25's words, beyond which one embedding says too little of a passage
-    long_impacts: _Amount = 1.6  # `impacts` rises to this at twice that length
+    long_impacts: _Amount = 1.6  # `impacts` rises to this at twice that length, for a short query
 
 
 class Card(msgspec.Struct, kw_only=True):

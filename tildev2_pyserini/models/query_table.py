@@ -22,7 +22,7 @@ from .words import ANALYZER
 
 TABLE_FILE = "query-table.safetensors"
 _ARRAYS = ("pairs", "codes", "scales", "mean_query")
-_READ, _COUNTED, _STARTS_WORD = 1, 2, 4  # a token is in ASCII; counts towards a query's length; begins a word in ASCII
+_READ, _STARTS_WORD, _FOREIGN, _COMMON = 1, 2, 4, 8  # the bits of a token's kind
 _UNSEEN_PASSAGES = 100  # count as zero in a corpus's mean, so that a few passages do not cancel their own topic
 
 
@@ -42,21 +42,29 @@ def corpus_centre(total: np.ndarray, passages: int) -> np.ndarray:
     return (total / (passages + _UNSEEN_PASSAGES)).astype(np.float32)
 
 
-def _kind(token: str) -> int:
+def _kind(token: str, is_common: bool) -> int:
+    """The table reads tokens in ASCII. Of a word of another script, only the first piece is marked."""
     if not token.isascii():
-        return _COUNTED if token.isalpha() else 0
-    return _READ | _COUNTED | (0 if token.startswith(("##", "[UNK]")) else _STARTS_WORD)
+        return _FOREIGN if token.isalpha() else 0
+    if token == "[UNK]":
+        return _READ | _FOREIGN
+    return _READ | (0 if token.startswith("##") else _STARTS_WORD) | (_COMMON if is_common else 0)
 
 
 @compiled
 def _survey(pieces: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, int, int]:
-    """The pieces that the table reads, how many pieces count, and how many begin a word."""
+    """The pieces that the table reads, how many pieces count, and how many of those begin a word in ASCII."""
+    ignored = 0
+    for piece in pieces:
+        if kinds[piece] & _FOREIGN:  # then "what is" must not outweigh the word that is asked about
+            ignored = _COMMON
     read, count, counted, word_starts = np.empty_like(pieces), 0, 0, 0
     for piece in pieces:
         read[count] = piece
         count += kinds[piece] & _READ > 0
-        counted += kinds[piece] & _COUNTED > 0
-        word_starts += kinds[piece] & _STARTS_WORD > 0
+        if not kinds[piece] & ignored:
+            counted += kinds[piece] > 0
+            word_starts += kinds[piece] & _STARTS_WORD > 0
     return read[:count], counted, word_starts
 
 
@@ -94,7 +102,8 @@ class QueryTable:
 
     @cached_property
     def _kinds(self) -> np.ndarray:
-        return np.array(list(map(_kind, self.vocabulary.tokens)), np.uint8)
+        common = self.vocabulary.expansion_stop_ids
+        return np.array([_kind(token, id_ in common) for id_, token in enumerate(self.vocabulary.tokens)], np.uint8)
 
     def rows(self, pieces: Sequence[int] | np.ndarray) -> np.ndarray:
         """The rows that a query adds up. In a pair, [CLS] and [SEP] stand for its start and its end."""
@@ -109,7 +118,8 @@ class QueryTable:
         """The float32 vector whose product with a passage's embedding is that part of the passage's score.
 
         `embedding` is the backbone's own, and replaces the table's. The vector shrinks with the share of pieces that
-        begin a word in ASCII, which leaves codes and other languages to BM25. A word of another script counts once.
+        begin a word in ASCII, which leaves codes and other languages to BM25. A word of another script counts once,
+        and beside one, stop words and question words do not count.
         """
         read, counted, word_starts = _survey(np.array(pieces, np.int64), self._kinds)
         factor = self.mix.table if embedding is None else self.mix.neural

@@ -10,7 +10,7 @@ from ..support.errors import TildeError
 from .pipeline import Pipeline
 from .reader import IndexReader
 from .stages.impacts_and_bm25 import ImpactsAndBm25
-from .stages.stored_weights import StoredWeights, score_parts
+from .stages.stored_weights import StoredWeights, score_parts, weight_factors
 
 
 def explain(reader: IndexReader, docid: str, query: str | None) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def explain(reader: IndexReader, docid: str, query: str | None) -> dict[str, Any
     mix = reader.table.mix if reader.table and encoded.vector is not None else None
     found["score"] = float(sum(parts.values(), np.float32(0)))
     found["parts"] = [{"name": name, "score": float(score)} for name, score in parts.items()]
-    found["weight_factor"] = round(float(reader.store.weight_factors(rows, mix)[0]), 6) if mix else 1
+    found["weight_factor"] = round(float(weight_factors(reader.store, mix, encoded, rows)[0]), 6) if mix else 1
     found["query"] = []
     for token, count in ((reader.terms[token], count) for token, count in encoded.weights.items()):
         weight = weights.get(token, 0.0)

@@ -48,7 +48,8 @@ class IndexReader:
         self.query_encoder = query_encoder or TildeQueryEncoder(self.vocabulary)
         self.terms = self.vocabulary.tokens + index.extra_terms
         self.table = _query_table(index, self.vocabulary) if index.is_one_pass else None
-        self.centre = corpus_centre(self.store.embedding_sum, len(self.store))
+        total = np.zeros(self.table.width if self.table else 0) + self.store.embedding_sum  # 0 without a segment
+        self.centre = corpus_centre(total, len(self.store))
         self.neural_query, self.backbone, self._neural = neural_query, backbone, None
         if neural_query:
             if not (index.is_one_pass and (encoder := index.manifest.encoding.encoder)):

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..models.cards import Mix
 from . import arrays
 from .batch import Vectors
 from .embedding_codes import from_fixed_point, products, unpack
@@ -60,9 +59,9 @@ class ForwardStore:
         """For a one-pass model: each row's BM25 over its words."""
         return bm25(packed_query(query), rows, self.table.entries, self._rows, self._mean_length, float(k1), float(b))
 
-    def weight_factors(self, rows: np.ndarray, mix: Mix) -> np.ndarray:
-        """For a one-pass model: what each row's stored weights are multiplied by in its score."""
-        return by_length(rows, self.table.entries, float(mix.impacts), float(mix.long_impacts), mix.long_passage)
+    def by_length(self, rows: np.ndarray, short: float, long: float, words: int) -> np.ndarray:
+        """For a one-pass model: a number for each row, from `short` at so many words to `long` at twice as many."""
+        return by_length(rows, self.table.entries, float(short), float(long), words)
 
     def products(self, vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """For a one-pass model: the float32 vector times each row's embedding."""

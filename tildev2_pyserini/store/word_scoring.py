@@ -64,7 +64,6 @@ def bm25(
 
 @compiled
 def by_length(rows: np.ndarray, table: np.ndarray, short: float, long: float, words: int) -> np.ndarray:
-    """For each row a number that goes from `short` at so many words to `long` at twice as many."""
     numbers = np.zeros(len(rows), np.float32)
     for segment in range(len(table)):
         places, own_rows = rows_in(table, segment, rows)

@@ -13,9 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...models.cards import Mix
+from ...store.forward import ForwardStore
 from ..candidates import Candidates
 from ..queries import Query
 from ..reader import IndexReader
+
+_SHORT_QUERY = 4  # different tokens
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,20 @@ def score_parts(reader: IndexReader, query: Query, rows: np.ndarray) -> dict[str
     store, parts = reader.store, {"stored weights": reader.store.scores(query.weights, rows)}
     if reader.table and query.vector is not None:
         mix = reader.table.mix
-        parts["stored weights"] *= store.weight_factors(rows, mix)
+        parts["stored weights"] *= weight_factors(store, mix, query, rows)
         parts["BM25"] = store.bm25(query.words, rows, mix.k1, mix.b)
         parts["embedding"] = store.products(query.vector, rows)
     return parts
+
+
+def weight_factors(store: ForwardStore, mix: Mix, query: Query, rows: np.ndarray) -> np.ndarray:
+    """What a one-pass model multiplies each row's stored weights by.
+
+    A long passage relies on them more. But it has some weight for most tokens, which a wordy query would add up.
+    """
+    brevity = (_SHORT_QUERY / max(len(query.weights), _SHORT_QUERY)) ** 1.5
+    long = mix.impacts + (mix.long_impacts - mix.impacts) * brevity
+    return store.by_length(rows, mix.impacts, long, mix.long_passage)
 
 
 def stored_weights(depth: int | None) -> list[StoredWeights]:

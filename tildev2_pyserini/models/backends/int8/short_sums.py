@@ -1,4 +1,4 @@
-"""A faster int8 product for x86 CPUs without VNNI, with the same result.
+"""A faster int8 product for x86 CPUs without VNNI.
 
 There, widening each pair of products to 32 bits costs as much as making it. So we add up a group of them in 16 bits.
 Taking off the code that stands for 0 keeps such a sum small, and a checksum finds the few rows where it overflows.
