@@ -74,16 +74,19 @@ def call(builder: Any, name: str, result: Any, *arguments: Any, fastmath: Sequen
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments, fastmath=fastmath)
 
 
+def prefetch_line(builder: Any, start: Any) -> None:
+    integer = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [start.type, integer, integer, integer])
+    read, second_level, data = integer(0), integer(2), integer(1)
+    function = builder.module.declare_intrinsic("llvm.prefetch", [start.type], kind)
+    builder.call(function, [start, read, second_level, data])
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to fetch `array[at]`, which need not exist. The second-level cache can wait for the most lines at once."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        start, integer = address(context, builder, signature.args, arguments, ir.IntType(8)), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [start.type, integer, integer, integer])
-        read, second_level, data = integer(0), integer(2), integer(1)
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch", [start.type], kind), [start, read, second_level, data]
-        )
+        prefetch_line(builder, address(context, builder, signature.args, arguments, ir.IntType(8)))
 
     return numba.types.void(array, numba.types.int64), generate

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ....support.jit import address, intrinsic, spread, unmanaged
+from ....support.jit import address, intrinsic, prefetch_line, spread, unmanaged
 from .buffers import Model, Rows
 from .products import BLOCK, ROWS_AT_ONCE, STEP, WIDTH, matrix_at, multiply, pair_products, pointer, widened
 
@@ -58,8 +58,12 @@ def _add_panel(
                 zero = spread(builder, builder.neg(builder.load(builder.gep(zeros, [numbers[row]]))), 2 * WIDTH)
                 weights = builder.load(pointer(builder, sums, group.index, column, _SHORTS), align=4)
                 slots[row, column] = cgutils.alloca_once_value(builder, builder.mul(zero, weights))
+            # A query has so few rows that it would wait for memory. Its first eight fetch the next panel meanwhile.
+            words = builder.mul(groups, size)
+            ahead = pointer(builder, right, words, builder.mul(builder.mul(first, words), _LONG(BLOCK // 8)))
             with cgutils.for_range(builder, size) as step:
                 at = builder.add(builder.mul(group.index, size), step.index)
+                prefetch_line(builder, builder.gep(ahead, [builder.mul(at, _LONG(BLOCK * ROWS_AT_ONCE // 2))]))
                 for (row, column), slot in slots.items():
                     word = spread(builder, builder.load(pointer(builder, left, numbers[row], at, _WORD)), WIDTH)
                     columns = builder.load(pointer(builder, right, at, column, _WORDS), align=4)
