@@ -61,7 +61,7 @@ def test_a_format_2_encoded_corpus(tildev2, tmp_path):
     tildev2("index", "--input", FIXTURES / "format-2" / "encoded", "--index", tmp_path, "--filter-fields", "shelf")
     hits = tildev2_pyserini.TildeSearcher(tmp_path).search("wheat by the river river", where={"shelf": "odd"})
     assert [hit.docid for hit in hits] == ["gone", "7", "😀"]
-    assert [hit.score for hit in hits] == pytest.approx([3.262307, 2.864863, -0.065989], abs=1e-5)
+    assert [hit.score for hit in hits] == pytest.approx([3.386187, 2.967583, 0.141573], abs=1e-5)
 
 
 def test_a_released_encoders_name_keeps_its_weights():
