@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.jit import compiled, prefetch, vectorized
+from ..support.jit import compiled, dot, prefetch
 from .segment_table import EMBEDDINGS, array_of, rows_in
 
 SCALE_BYTES = 4
@@ -32,14 +32,6 @@ def from_fixed_point(total: np.ndarray) -> np.ndarray:
     return total / _FIXED_POINT
 
 
-@vectorized
-def _product(vector: np.ndarray, codes: np.ndarray) -> float:
-    total = np.float32(0)
-    for column in range(len(vector)):
-        total += vector[column] * np.float32(codes[column])
-    return float(total)
-
-
 @compiled
 def products(vector: np.ndarray, rows: np.ndarray, table: np.ndarray) -> np.ndarray:
     """The float32 vector times each row's embedding, or 0 for the row -1."""
@@ -52,5 +44,5 @@ def products(vector: np.ndarray, rows: np.ndarray, table: np.ndarray) -> np.ndar
             for at in range(ahead, ahead + size + _CACHE_LINE - 1, _CACHE_LINE):
                 prefetch(stored, at)
             packed = stored[row * size : (row + 1) * size]
-            scores[places[number]] = _product(vector, packed) * packed[len(vector) :].view(np.float32)[0]
+            scores[places[number]] = dot(vector, packed) * packed[len(vector) :].view(np.float32)[0]
     return scores
