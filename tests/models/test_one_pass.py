@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import msgspec
 import numpy as np
 import pytest
 import torch
@@ -12,6 +13,7 @@ from tildev2_pyserini.models.checkpoint import load_checkpoint
 from tildev2_pyserini.models.neural_query import NeuralQueryEncoder
 from tildev2_pyserini.models.one_pass import OnePassEncoder, stored_head, window_embedding
 from tildev2_pyserini.support.errors import TildeError
+from tildev2_pyserini.support.resources import ENCODERS
 
 BOMB = "The Manhattan Project built the first atomic bomb during the Second World War."
 BREAD = "Bread rises because yeast turns the sugar in the dough into gas."
@@ -102,7 +104,7 @@ def test_it_is_no_expander_for_another_model():
 
 def test_the_compiled_head_gives_the_weights_of_the_one_that_is_trained(checkpoint, encoder):
     ids = [encoder.vocabulary.cls_id, *encoder.vocabulary.pieces(BOMB), encoder.vocabulary.sep_id]
-    states = encoder.runner.run_one(ids).clone()
+    states = torch.tensor(encoder.runner.run_one(ids))
     tokens, features, positions = encoder._finder.find(
         np.array(ids), states.numpy(), window_embedding(states.numpy()), 200
     )
@@ -110,7 +112,16 @@ def test_the_compiled_head_gives_the_weights_of_the_one_that_is_trained(checkpoi
     plain = stored_head(checkpoint)(torch.tensor(features), token_features, states, torch.tensor(positions)).detach()
     [passage] = encoder.encode([BOMB])
     assert passage.tokens.tolist() == tokens[plain > 0].tolist()
-    assert passage.weights == pytest.approx(plain[plain > 0].numpy(), abs=2e-3)
+    assert passage.weights == pytest.approx((16 * plain / (16 + plain))[plain > 0].numpy(), abs=2e-3)
+
+
+def test_saturation_is_part_of_what_identifies_a_model(checkpoint, encoder, tmp_path):
+    (tmp_path / "adapter.safetensors").symlink_to(ENCODERS / "mini-v2" / "adapter.safetensors")
+    msgspec.structs.replace(checkpoint.card, saturation=msgspec.UNSET).save(tmp_path)
+    without = load_checkpoint(str(tmp_path), "tildev2")
+    assert without.fingerprint != checkpoint.fingerprint
+    [plain], [saturated] = OnePassEncoder(without).encode([BOMB]), encoder.encode([BOMB])
+    assert saturated.weights == pytest.approx(plain.weights / (1 + plain.weights / 16), rel=3e-3)
 
 
 def test_question_words_favour_the_kind_of_passage_that_answers_them(encoder):

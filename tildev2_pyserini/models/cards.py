@@ -11,6 +11,7 @@ from ..support.resources import ENCODERS
 DEFAULT_ENCODER = "mini-v2"
 DEFAULT_TWO_PASS = "mini-v1"  # for the jobs that need an expander or a weighter by itself
 Kind = Literal["tildev2", "tilde", "unicoil", "one-pass"]
+Saturation = Annotated[float, msgspec.Meta(ge=1, le=1e6)]
 _Positive = Annotated[int, msgspec.Meta(gt=0)]
 _Amount = Annotated[float, msgspec.Meta(ge=0, le=1e6)]
 
@@ -52,10 +53,13 @@ class Card(msgspec.Struct, kw_only=True):
     max_length: _Positive = 192  # ids that the weighter takes, expansion and special tokens included
     impact_scale: Annotated[float, msgspec.Meta(gt=0)] = 0  # if the card gives none, that of its kind
     mix: Mix | msgspec.UnsetType = msgspec.UNSET  # only a one-pass model has one
+    saturation: Saturation | msgspec.UnsetType = msgspec.UNSET  # what its stored weights approach and never reach
 
     def __post_init__(self) -> None:
         if (self.kind == "one-pass") != isinstance(self.mix, Mix):
             raise ValueError("a one-pass model needs a 'mix', and no other kind takes one")
+        if self.saturation and self.kind != "one-pass":
+            raise ValueError("only a one-pass model takes a 'saturation'")
         self.impact_scale = self.impact_scale or (51.2 if self.kind == "unicoil" else 16)
 
     @classmethod

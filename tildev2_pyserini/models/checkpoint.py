@@ -143,6 +143,8 @@ def load_checkpoint(
         vocabulary = vocabulary.without_stop_ids()
     elif card.kind == "one-pass":
         vocabulary = vocabulary.ascii_only()
+    if card.saturation:
+        digests.append(f"saturation {card.saturation:g}")
     shape = json.dumps([config.get(key) for key in _SHAPING])
     fingerprint = hashlib.sha256(" ".join([*digests, vocabulary.fingerprint, shape]).encode()).hexdigest()
     return Checkpoint(card, folder, config, tensors, vocabulary, fingerprint, adapter)

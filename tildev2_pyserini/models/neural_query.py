@@ -22,5 +22,5 @@ class NeuralQueryEncoder:
         """A float32 vector of length 1. A long query is read in windows, as a passage is."""
         first, last = self._vocabulary.cls_id, self._vocabulary.sep_id
         windows = split_evenly(list(pieces), self._window) or [[]]
-        embeddings = [window_embedding(self._runner.run_one([first, *ids, last]).numpy()) for ids in windows]
+        embeddings = [window_embedding(self._runner.run_one([first, *ids, last])) for ids in windows]
         return unit(np.sum(embeddings, axis=0))

@@ -90,7 +90,10 @@ class OnePassEncoder:
         """Tokens, weights and embedding. Each window goes alone, so that no rounding depends on its batch."""
         embedding = window_embedding(states.numpy())
         candidates = self._finder.find(np.array(ids), states.numpy(), embedding, top_m)
-        return candidates.tokens, self._head(candidates, states.numpy()).astype(np.float16), embedding
+        weights = self._head(candidates, states.numpy())
+        if self.card.saturation:  # so that one heavy token does not outweigh a passage that matches the whole query
+            weights /= 1 + weights / self.card.saturation
+        return candidates.tokens, weights.astype(np.float16), embedding
 
     def _join(self, windows: Sequence[list[int]], outputs: list[tuple[np.ndarray, ...]]) -> EncodedPassage:
         if not outputs:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
 import torch
 
 from ..support.errors import TildeError
@@ -74,15 +75,15 @@ class Runner:
         """For each sequence, `use(its number, its tokens' last hidden states)`, on the core that computed them."""
         return self._run(sequences, False, lambda hidden: hidden, use)
 
-    def run_one(self, sequence: list[int]) -> torch.Tensor:
+    def run_one(self, sequence: list[int]) -> np.ndarray:
         """The last hidden states of one sequence. It runs in the caller's thread, which spares a query the wait."""
-        with torch.inference_mode():
-            return self._checked(self._backend([sequence], False)).cpu()
+        states = self._backend([sequence], False).numpy(force=True)
+        self._check(np.isfinite(states).all())
+        return states
 
-    def _checked(self, output: torch.Tensor) -> torch.Tensor:
-        if not output.isfinite().all():
+    def _check(self, is_finite: object) -> None:
+        if not is_finite:
             raise TildeError(f"{self._folder}: gives NaN or infinity in {self.precision}. Try --precision fp32.")
-        return output
 
     def _run(
         self,
@@ -96,7 +97,8 @@ class Runner:
 
         def work(numbers: list[int]) -> list[Result]:
             batch = [sequences[number] for number in numbers]
-            output = self._checked(head(self._backend(batch, first_only))).cpu()
+            output = head(self._backend(batch, first_only)).cpu()
+            self._check(output.isfinite().all())
             return list(map(use, numbers, output.split([1 if first_only else len(sequence) for sequence in batch])))
 
         batches = list(self._backend.batches([len(sequence) for sequence in sequences]))

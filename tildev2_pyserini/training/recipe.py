@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from ..models.cards import Mix
+from ..models.cards import Mix, Saturation
 from ..support.errors import TildeError
 from ..support.resources import ENCODERS
 
@@ -178,6 +178,7 @@ class OnePassRecipe(_Table, kw_only=True):
     data: list[Sample] = msgspec.field(default_factory=list)
     table: TableFit = msgspec.field(default_factory=TableFit)
     head: HeadFit = msgspec.field(default_factory=HeadFit)
+    saturation: Saturation = 16.0
     mix: Mix = msgspec.field(default_factory=Mix)
 
 

@@ -39,6 +39,7 @@ class TransformersModel:
         # A CPU's matrix products round differently for each shape of batch, so there each sequence goes alone.
         return batches_by_length(lengths, 1 if self.device.type == "cpu" else batch_tokens(self.device))
 
+    @torch.inference_mode()
     def __call__(self, batch: Sequence[list[int]], first_only: bool) -> torch.Tensor:
         ids, mask = pad(batch, self.device, self._multiple)
         hidden = self.model(input_ids=ids, attention_mask=mask).last_hidden_state

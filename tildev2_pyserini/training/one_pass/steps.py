@@ -52,6 +52,7 @@ def train_one_pass(recipe: OnePassRecipe, output: Path, cache: Path | None = Non
         (output / "training.json").write_bytes(msgspec.json.format(record) + b"\n")
         card = Card(name=recipe.name or output.resolve().name, kind="one-pass", backbone=backbone, mix=recipe.mix)
         card.window, card.max_length = recipe.window, recipe.window + 2
+        card.saturation = recipe.saturation
         card.save(output)
 
 
