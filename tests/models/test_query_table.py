@@ -8,14 +8,14 @@ import pytest
 
 from tildev2_pyserini.models.cards import Mix
 from tildev2_pyserini.models.query_table import TABLE_FILE, QueryTable, corpus_centre, unit
-from tildev2_pyserini.models.table_rows import pack, unpack
+from tildev2_pyserini.models.table_rows import pack_rows, unpack_rows
 from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.support.errors import TildeError
 
 VOCABULARY = Vocabulary(["[UNK]", "[CLS]", "[SEP]", "cat", "dog", "##gy", "北"])
 ROWS = np.random.default_rng(0).normal(size=(9, 64)).astype(np.float32)
-CODES, SCALES = pack(ROWS)
-STORED, PAIRS = unpack(CODES, SCALES), np.int32([[1, 4], [4, 3]])  # a query that starts with "dog", and "dog cat"
+CODES, SCALES = pack_rows(ROWS)
+STORED, PAIRS = unpack_rows(CODES, SCALES), np.int32([[1, 4], [4, 3]])  # a query that starts with "dog", and "dog cat"
 MEAN_QUERY, CENTRE, EMBEDDING = ROWS[:3] / 8
 NO_CENTRE = np.zeros(64, np.float32)
 
@@ -32,7 +32,7 @@ def close_to(vector):
 def test_four_bits_keep_a_row_to_about_a_tenth():
     assert CODES.nbytes == ROWS.size / 2
     assert (np.linalg.norm(STORED - ROWS, axis=1) / np.linalg.norm(ROWS, axis=1)).mean() < 0.12
-    assert not unpack(*pack(np.zeros((1, 4), np.float32))).any()
+    assert not unpack_rows(*pack_rows(np.zeros((1, 4), np.float32))).any()
 
 
 def test_the_vector_is_the_centred_direction_of_the_sum(table):

@@ -12,7 +12,7 @@ _MIDDLE = 7.5
 _BEST_STEP = 0.335  # times their deviation: sixteen even levels then round normal numbers with the least error
 
 
-def pack(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def pack_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The codes and scales of rows of an even width."""
     deviations = np.sqrt((rows * rows).mean(axis=1))
     scales = np.minimum(np.abs(rows).max(axis=1) / _MIDDLE, _BEST_STEP * deviations).astype(np.float32)
@@ -26,7 +26,7 @@ def whole_numbers(codes: np.ndarray) -> np.ndarray:
     return np.hstack([codes & 15, codes >> 4]).view(np.int8) * np.int8(2) - np.int8(15)
 
 
-def unpack(codes: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def unpack_rows(codes: np.ndarray, scales: np.ndarray) -> np.ndarray:
     return whole_numbers(codes) * (scales[:, None] / 2)
 
 

@@ -14,7 +14,7 @@ from .backends.int8.one_row import Columns
 from .query_table import QueryTable, quantize
 from .table_rows import whole_numbers
 
-# The columns of `Candidates.features`. "Form" means any token with the candidate's stem, itself included.
+# The columns of `TokenCandidates.features`. "Form" means any token with the candidate's stem, itself included.
 (
     _IS_OWN,
     _COUNT,
@@ -38,7 +38,7 @@ _BONUSES = (0.0, 0.0, 0.12, np.inf, np.inf)  # what each kind adds to that
 _LEAST_POSTINGS, _POSTINGS_PER_OWN, _MORE_POSTINGS = 118, 3, 10
 
 
-class Candidates(NamedTuple):
+class TokenCandidates(NamedTuple):
     tokens: np.ndarray
     features: np.ndarray
     positions: np.ndarray  # of each token's first form in the window, or -1
@@ -88,10 +88,10 @@ class CandidateFinder:
         scores += self._common_bias
         return self._common[scores >= np.partition(scores, -top_m)[-top_m]]
 
-    def find(self, ids: np.ndarray, states: np.ndarray, embedding: np.ndarray, top_m: int) -> Candidates:
+    def find(self, ids: np.ndarray, states: np.ndarray, embedding: np.ndarray, top_m: int) -> TokenCandidates:
         """For a window's ids and float32 states. With a `top_m` of 0, or no token of its own, nothing is added."""
         tokens, places = _choose(ids, embedding, self._likeliest(embedding, top_m), top_m > 0, self._lexicon)
-        return Candidates(tokens, *_describe(ids, states, embedding, tokens, places, self._lexicon))
+        return TokenCandidates(tokens, *_describe(ids, states, embedding, tokens, places, self._lexicon))
 
 
 @compiled

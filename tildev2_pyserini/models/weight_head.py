@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from ..support.jit import add_scaled, compiled, dot, inlined
-from .token_candidates import WINDOW_FEATURES, Candidates
+from .token_candidates import WINDOW_FEATURES, TokenCandidates
 
 STATISTICS, PROJECTED = 7, 16  # the columns of `token_features`: counted ones, then learnt ones
 _LARGEST_WEIGHT = 1000
@@ -41,7 +41,7 @@ class CompiledHead:
         linear = [layer for layer in head.layers if isinstance(layer, nn.Linear)]
         self._layers = tuple(Layer(one.weight.detach().numpy().T.copy(), one.bias.detach().numpy()) for one in linear)
 
-    def __call__(self, candidates: Candidates, states: np.ndarray) -> np.ndarray:
+    def __call__(self, candidates: TokenCandidates, states: np.ndarray) -> np.ndarray:
         """The float32 weights, which are 0 or more."""
         return _weigh(candidates, states, self._token_features, self._context, *self._layers)
 
@@ -58,7 +58,7 @@ def _rectified(inputs: np.ndarray, layer: Layer, outputs: np.ndarray) -> None:
 
 @compiled
 def _weigh(
-    candidates: Candidates, states: np.ndarray, token_features: np.ndarray, context: np.ndarray,
+    candidates: TokenCandidates, states: np.ndarray, token_features: np.ndarray, context: np.ndarray,
     first: Layer, second: Layer, last: Layer,
 ) -> np.ndarray:  # fmt: skip
     weights, inputs = np.empty(len(candidates.tokens), np.float32), np.empty(len(first.weights), np.float32)

@@ -89,12 +89,15 @@ class ExpanderModel(Model, kw_only=True):
     appended: _Positive | None = None  # the mean length of an expansion at top_m
 
 
-class Recipe(_Table, kw_only=True):
+class _CommonKeys(_Table, kw_only=True):
     backbone: str
     revision: str | None = None
-    package: str | None = None
     name: str | None = None
     seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+
+
+class Recipe(_CommonKeys, kw_only=True):
+    package: str | None = None
     # If the recipe leaves out these two or `expander`, conventions.py fills in those of the start model.
     window: _Positive = 0
     max_length: _Positive = 0
@@ -166,12 +169,8 @@ class HeadFit(_Table, kw_only=True):
     unlabelled_queries: _Count = 20_000
 
 
-class OnePassRecipe(_Table, kw_only=True):
+class OnePassRecipe(_CommonKeys, kw_only=True):
     kind: Literal["one-pass"]
-    backbone: str
-    revision: str | None = None
-    name: str | None = None
-    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
     window: _Positive = 254
     query_length: _Positive = 64
     validation_queries: _Count = 500

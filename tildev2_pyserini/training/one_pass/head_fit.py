@@ -8,7 +8,7 @@ from scipy import sparse
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ...models.token_candidates import Candidates
+from ...models.token_candidates import TokenCandidates
 from ...models.weight_head import PROJECTED, STATISTICS, WeightHead
 from ...support.progress import progress
 from ..recipe import HeadFit
@@ -23,7 +23,11 @@ class Matches:
     """Each meeting of a query's token with a candidate of a listed passage. Only these reach a score."""
 
     def __init__(
-        self, queries: sparse.csr_array, listed: Tensor, candidates: Sequence[Candidates], states: Sequence[np.ndarray]
+        self,
+        queries: sparse.csr_array,
+        listed: Tensor,
+        candidates: Sequence[TokenCandidates],
+        states: Sequence[np.ndarray],
     ) -> None:
         size, sizes = queries.shape[1], [len(one.tokens) for one in candidates]
         tokens, features, positions = map(np.concatenate, zip(*candidates, strict=True))

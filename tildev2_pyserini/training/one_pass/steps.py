@@ -15,7 +15,7 @@ from ...models.hub import commit_of
 from ...models.one_pass import PREFIX, TOP_M, query_table, stored_head, window_embedding
 from ...models.query_table import QueryTable, unit
 from ...models.sources import locate, model_folder
-from ...models.table_rows import pack, unpack
+from ...models.table_rows import pack_rows, unpack_rows
 from ...models.token_candidates import CandidateFinder
 from ...models.weight_files import weights_digest
 from ...models.weight_head import PROJECTED, WeightHead
@@ -92,7 +92,7 @@ class _Run:
     def fit(self) -> Arrays:
         table, arrays = self._new_table() if self.is_new else self._old_table()
         rows = bags([table.rows(query).tolist() for query in self.texts.queries], len(table.codes))
-        table.codes, table.scales = pack(self._fit_rows(unpack(table.codes, table.scales), rows))
+        table.codes, table.scales = pack_rows(self._fit_rows(unpack_rows(table.codes, table.scales), rows))
         if len(self.held_out):
             cosines = [table.embed(self.texts.queries[query]) @ self.embeddings[query] for query in self.held_out]
             self.history["table_cosine"] = cosine = round(float(np.mean(cosines)), 4)
@@ -111,7 +111,7 @@ class _Run:
         rows = generalize(self._fit_rows(first_rows(alone, self.queries), self.queries), alone, statistics, asked)
         features = np.column_stack([np.linalg.norm(rows, axis=1), statistics, np.zeros((len(rows), PROJECTED))])
         pairs = common_pairs([self.texts.queries[query] for query in self.trained], vocabulary, self.recipe.table.pairs)
-        codes, scales = pack(np.pad(rows, ((0, len(pairs)), (0, 0))))
+        codes, scales = pack_rows(np.pad(rows, ((0, len(pairs)), (0, 0))))
         table = QueryTable(vocabulary, pairs, codes, scales, self.embeddings.mean(axis=0), self.recipe.mix)
         return table, {
             "asked": asked.astype(np.int32),
@@ -147,7 +147,7 @@ class _Run:
         else:
             head = stored_head(self.start)
             settings = msgspec.structs.replace(settings, learning_rate=settings.learning_rate * _GENTLER)
-        directions = unit(unpack(table.codes, table.scales)[: self.queries.shape[1]])
+        directions = unit(unpack_rows(table.codes, table.scales)[: self.queries.shape[1]])
         student = Student(head, arrays["token_features"], directions)
         self.history["head_loss"] = round(fit_head(student, matches, rankings, trained, settings, self.rng), 4)
         if len(held_out):
