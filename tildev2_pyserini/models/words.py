@@ -7,9 +7,8 @@ any change to them needs a new `ANALYZER`.
 import threading
 import unicodedata
 import zlib
-from collections import Counter
 from functools import lru_cache
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 import regex
@@ -80,11 +79,13 @@ _remembered_terms = lru_cache(1 << 17)(_terms)
 _LONGEST_REMEMBERED = 40
 
 
-def count_terms(text: str) -> Counter[int]:
+def count_terms(text: str) -> dict[int, int]:
     """How often each term occurs. The sum of the counts is the text's length for BM25."""
-    # No term spans a space, and most of what lies between spaces has been seen before.
-    parts = [(_remembered_terms if len(part) <= _LONGEST_REMEMBERED else _terms)(part) for part in text.split()]
-    return Counter(chain.from_iterable(parts))
+    counts: dict[int, int] = {}
+    for part in text.split():  # no term spans a space, and most of what lies between spaces has been seen before
+        for term in (_remembered_terms if len(part) <= _LONGEST_REMEMBERED else _terms)(part):
+            counts[term] = counts.get(term, 0) + 1
+    return counts
 
 
 def passage_terms(text: str) -> tuple[np.ndarray, np.ndarray]:

@@ -62,8 +62,8 @@ def _collect(
                 place = at + trailing_zeros(lanes)
                 documents[np.uint64(found)], scores[np.uint64(found)] = start + place, sums[np.uint64(place)]
                 found, lanes = found + 1, lanes & (lanes - 1)
-    for at in range(end - start):
-        sums[at] = 0
+        for lane in range(64):  # a few vector stores, which cost next to nothing beside the loads
+            sums[np.uint64(at) + np.uint64(lane)] = 0
     return found
 
 

@@ -1,5 +1,6 @@
 """For each training query, a short list of passages with the scores that the weight head should imitate."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,8 @@ def _bm25_factors(texts: Texts, queries: np.ndarray, mix: Mix) -> tuple[sparse.c
     numbers: dict[int, int] = {}
 
     def terms(ids: list[int]) -> list[int]:
-        return [numbers.setdefault(term, len(numbers)) for term in count_terms(texts.vocabulary.decode(ids)).elements()]
+        counts = Counter(count_terms(texts.vocabulary.decode(ids)))
+        return [numbers.setdefault(term, len(numbers)) for term in counts.elements()]
 
     of_passages, of_queries = list(map(terms, texts.passages)), [terms(texts.queries[query]) for query in queries]
     counts, lengths = bags(of_passages, len(numbers)), np.array(list(map(len, of_passages)))
