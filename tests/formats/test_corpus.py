@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from tildev2_pyserini.formats import json_records, lines
 from tildev2_pyserini.formats.corpus import Fields, Passage, passages_from, read_corpus
-from tildev2_pyserini.indexing.sources import corpus_check
 from tildev2_pyserini.indexing.sources.corpus_check import check_corpus
 from tildev2_pyserini.support.errors import TildeError
 
@@ -254,45 +253,6 @@ def test_a_missing_corpus_mentions_the_extra_only_if_it_could_be_an_id(monkeypat
 def test_pairs_are_checked_like_files(pair):
     with pytest.raises(TildeError, match="passage 2: "):
         list(passages_from([(0, "fine"), pair]))
-
-
-def test_a_duplicate_names_both_files_and_lines(tmp_path):
-    write(tmp_path / "a.tsv", "1\ta\n7\tb\n")
-    write(tmp_path / "b.jsonl", '\n\n{"id": 7, "text": "c"}\n')
-    with pytest.raises(TildeError, match=r"b.jsonl, line 3: the id '7' is already used \(.*a.tsv, line 2\)"):
-        check_corpus(lambda: read_corpus(tmp_path))
-
-
-@given(st.lists(st.integers(0, 150), min_size=1, max_size=40), st.sampled_from([hash, len]))
-def test_the_check_finds_just_the_duplicates_when_it_spills_and_hashes_collide(ids, hash_function):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(corpus_check, "_BATCH", 3)
-        patch.setattr(corpus_check, "_HASHES_IN_MEMORY", 4)
-        patch.setattr(corpus_check, "hash", hash_function, raising=False)
-        corpus = [(id, "") for id in ids]
-        if len(set(ids)) == len(ids):
-            assert check_corpus(lambda: passages_from(corpus)).passages == len(ids)
-        else:
-            with pytest.raises(TildeError, match="already used"):
-                check_corpus(lambda: passages_from(corpus))
-
-
-def test_the_digest_notices_each_change():
-    corpora = [
-        [Passage("1", "ab"), Passage("2")],
-        [Passage("2"), Passage("1", "ab")],
-        [Passage("1a", "b"), Passage("2")],
-        [Passage("1", "ab"), Passage("2", expanded=[1])],
-        [Passage("1", "ab"), Passage("2", vector=b'{"a": 1}')],
-        [Passage("1", "ab"), Passage("2", vector=b'{"a": 2}')],
-    ]
-    assert len({check_corpus(corpus.copy).texts for corpus in corpora}) == len(corpora)
-
-
-@pytest.mark.parametrize("content", ["", "\n\n", "id,text\n", "[]"])
-def test_an_empty_corpus_is_an_error(tmp_path, content):
-    with pytest.raises(TildeError, match="no passages"):
-        check_corpus(lambda: read_corpus(write(tmp_path / "corpus", content)))
 
 
 def test_ms_marco_is_read_to_the_byte(data):

@@ -1,31 +1,33 @@
-"""Whole runs of `train`, on a made-up language: a query names its passage by topic words, and fillers mislead."""
+"""What whole runs of `train` learn, on the made-up language."""
 
 import json
-import os
-import random
-import socket
 import sqlite3
-import subprocess
-import sys
-import time
 from contextlib import closing
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import samples
 import torch
 import transformers
+from made_up_language import (
+    FILLERS,
+    NCE,
+    SIZES,
+    SYNONYMS,
+    TOPICS,
+    VOCABULARY,
+    flags,
+    pairs,
+    save_backbone,
+    translations,
+    weights,
+)
 from safetensors.torch import load_file
 from tiny_training import CPU, recipe_for
 
 from tildev2_pyserini import TildeSearcher, build_index
 from tildev2_pyserini.models.checkpoint import load_checkpoint
 from tildev2_pyserini.models.expander import Expander
-from tildev2_pyserini.models.vocabulary import Vocabulary
-from tildev2_pyserini.models.weighter import Weighter
-from tildev2_pyserini.models.windows import Window
-from tildev2_pyserini.store.lock import sole_writer
 from tildev2_pyserini.training.backbone import Network, load_start
 from tildev2_pyserini.training.data import Data
 from tildev2_pyserini.training.expander_task import ExpanderTask
@@ -33,75 +35,12 @@ from tildev2_pyserini.training.recipe import Source, Teacher, load_recipe
 from tildev2_pyserini.training.splade import splade_vectors
 from tildev2_pyserini.training.teachers import Teachers
 
-TOPICS, SYNONYMS, FILLERS = ([f"{stem}{n}" for n in range(24)] for stem in ("topic", "synonym", "filler"))
-SPECIAL = ["[PAD]", "[unused0]", "[unused1]", "[UNK]", "[CLS]", "[SEP]", "[MASK]"]
-VOCABULARY = Vocabulary([*SPECIAL, *(f"[unused{n}]" for n in range(2, 40)), *TOPICS, *SYNONYMS, *FILLERS])
-SIZES = {"hidden_size": 32, "intermediate_size": 64, "num_hidden_layers": 1, "num_attention_heads": 2}
-NCE = "[[weighter.stages]]\nlosses = {nce = 1}\nlearning_rate = 3e-3\nsteps = 60\nvalidations = 2\n"
-
-
-def pairs(count, seed):
-    rng = random.Random(seed)
-    for _ in range(count):
-        topics = rng.sample(range(24), 2)
-        words = [TOPICS[n] for n in topics] + rng.sample(FILLERS, 9)
-        yield " ".join([TOPICS[n] for n in topics] + rng.sample(FILLERS, 5)), " ".join(rng.sample(words, len(words)))
-
-
-def translations(count, seed=0):
-    """Queries that share no topic word with their passage."""
-    rng = random.Random(seed)
-    for n in range(count):
-        yield f"{SYNONYMS[n % 24]} {rng.choice(FILLERS[:4])}", f"{TOPICS[n % 24]} {rng.choice(FILLERS[:4])}"
-
-
-def save_backbone(folder, model):
-    model.save_pretrained(folder)
-    VOCABULARY.save(folder)
-    return folder
-
-
-@pytest.fixture(scope="module")
-def world(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("training")
-    torch.manual_seed(0)
-    config = transformers.BertConfig(vocab_size=len(VOCABULARY.tokens), initializer_range=0.1, **SIZES)
-    masked = transformers.BertForMaskedLM(config).eval()
-    return SimpleNamespace(
-        masked=masked,
-        bert=save_backbone(folder / "bert", masked),
-        bare=save_backbone(folder / "bare", transformers.BertModel(config)),
-        pairs=samples.write_tsv(folder / "pairs.tsv", dict(pairs(200, 0))),
-        synonyms=samples.write_tsv(folder / "synonyms.tsv", dict(translations(24 * 4))),
-    )
-
-
-def flags(folder, backbone, recipe, *data):
-    folder.mkdir(exist_ok=True)
-    (folder / "recipe.toml").write_text(f"backbone = '{backbone}'\n{recipe}")
-    return ["train", "--recipe", folder / "recipe.toml", "--output", folder / "model", "--precision", "fp32", *data]
-
-
-def weights(model, texts):
-    weighter = Weighter(load_checkpoint(str(model), "tildev2"), "cpu", "fp32")
-    vectors = weighter.weigh([[Window(ids)] for ids in VOCABULARY.encode(texts)])
-    return np.array([np.bincount(*vector, minlength=len(VOCABULARY.tokens)) for vector in vectors])
-
 
 def unseen_mrr(model):
     queries, passages = zip(*pairs(60, 1), strict=True)
     matrix = weights(model, passages)
     scores = np.array([matrix[:, ids].sum(1) for ids in VOCABULARY.encode(queries)])
     return np.mean(1 / (scores >= scores.diagonal()[:, None]).sum(1))
-
-
-@pytest.fixture(scope="module")
-def trained(world, tmp_path_factory):
-    from tildev2_pyserini import train
-
-    folder = tmp_path_factory.mktemp("trained")
-    train._run(train._parser().parse_args(map(str, flags(folder, world.bert, NCE, "--input", world.pairs)[1:])))
-    return folder / "model"
 
 
 def test_nce_ranks_unseen_queries_better_than_before(tildev2, world, trained, tmp_path):
@@ -244,74 +183,3 @@ def test_the_splade_teacher_equals_a_plain_one_and_runs_once_for_each_text(world
         vectors = splade_vectors(model, rows[:asked], CPU, tmp_path / "cache").toarray()
         assert vectors == pytest.approx(np.array(expected[:asked]), abs=1e-3)
         assert sum(computed) == total
-
-
-def test_a_killed_run_ends_as_an_unbroken_one(tildev2, world, tmp_path):
-    recipe = "validation_negatives = 3\n" + NCE.replace("validations = 2", "validations = 6") + "batch_size = 2"
-    cache = ["--input", world.pairs, "--cache", tmp_path / "cache"]
-    tildev2(*flags(tmp_path / "whole", world.bert, recipe, *cache))
-    next(tmp_path.glob("cache/*/*.pt")).unlink()  # the negatives stay, which saves the other process a JVM
-    words = flags(tmp_path / "killed", world.bert, recipe, *cache)
-    with subprocess.Popen(samples.command(*words)) as process:
-        while not list(tmp_path.glob("cache/*/*.pt")) and process.poll() is None:
-            time.sleep(0.01)
-        process.kill()
-    assert "going on from step" in tildev2(*words).err
-    whole, killed = (load_file(tmp_path / name / "model/model.safetensors") for name in ("whole", "killed"))
-    assert all(torch.allclose(whole[name], killed[name], atol=1e-5) for name in whole if "key.bias" not in name)
-
-
-def test_two_processes_train_as_one_with_both_their_batches(tildev2, world, tmp_path):
-    def words(name, batch_size):
-        stage = f"{{losses = {{weights = 1}}, learning_rate = 1e-2, steps = 10, batch_size = {batch_size}}}"
-        recipe = f"teachers = [{{kind = 'bm25'}}]\nweighter = {{dropout = false, stages = [{stage}, {stage}]}}"
-        return flags(tmp_path / name, world.bert, recipe, "--input", few, "--cache", tmp_path / "cache")
-
-    few = samples.write_tsv(tmp_path / "few.tsv", dict(pairs(24, 0)))
-    tildev2(*words("one", 8))
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        place = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free.getsockname()[1]), "WORLD_SIZE": "2"}
-    place |= {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo", "OMP_NUM_THREADS": "1"}
-    command = samples.command(*words("two", 4))
-    processes = [subprocess.Popen(command, env=os.environ | place | {"RANK": n, "LOCAL_RANK": n}) for n in "01"]
-    try:
-        assert [process.wait(200) for process in processes] == [0, 0]
-    finally:
-        for process in processes:
-            process.kill()
-    assert json.loads((tmp_path / "two/model/training.json").read_text())["processes"] == 2
-    texts = [text for _, text in pairs(5, 1)]
-    assert weights(tmp_path / "two/model", texts) == pytest.approx(weights(tmp_path / "one/model", texts), abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("recipe", "lines", "message"),
-    [
-        (NCE, "topic1\ttopic1\nno tab\n", "data, line 2: a column"),
-        (NCE, "1\t2\t3\n", "ids, not texts"),
-        (NCE, '{"qry": {"query": [9999]}, "pos": [{"passage": [1]}]}', "line 1: a token id is outside"),
-        (NCE, '{"qry": {"query": "topic1"}, "pos": []}', "no positive"),
-        (NCE, '{"qry": ', "line 1"),
-        (NCE, "\n", "has no examples"),
-        (NCE + "epoch = 3", "topic1\ttopic1", "unknown field `epoch`"),
-        (NCE.replace("nce", "weights"), "topic1\ttopic1", "needs [[teachers]]"),
-        (NCE.replace("nce", "scores"), "topic1\ttopic1", "has no score"),
-        (NCE.replace("nce", "likelihood"), "topic1\ttopic1", "no loss of the weighter"),
-        (NCE.replace("3e-3", "1e9"), "topic1\ttopic1\ttopic1 topic2", "not finite"),
-        (NCE + "shares = [1, 2]", "topic1\ttopic1", "do not fit 1 source"),
-        ("max_length = 600\n" + NCE, "topic1\ttopic1", "at most 512 ids"),
-    ],
-)
-def test_bad_input_is_one_line(tildev2, world, tmp_path, recipe, lines, message):
-    (tmp_path / "data").write_text(lines)
-    assert message in tildev2(*flags(tmp_path, world.bert, recipe, "--input", tmp_path / "data"), fails=True)
-
-
-def test_two_runs_cannot_train_into_one_folder(tildev2, world, tmp_path):
-    words = flags(tmp_path, world.bert, NCE, "--input", world.pairs)
-    with sole_writer(tmp_path / "model/.unfinished/writer", tmp_path):
-        assert "another process is writing it" in tildev2(*words, fails=True)
-
-
-def test_a_finished_model_is_never_overwritten(tildev2, world, trained):
-    assert "neither empty nor" in tildev2(*flags(trained.parent, world.bert, NCE, "--input", world.pairs), fails=True)
