@@ -23,4 +23,4 @@ class NeuralQueryEncoder:
         first, last = self._vocabulary.cls_id, self._vocabulary.sep_id
         windows = split_evenly(list(pieces), self._window) or [[]]
         embeddings = [window_embedding(self._runner.run_one([first, *ids, last])) for ids in windows]
-        return unit(np.sum(embeddings, axis=0))
+        return embeddings[0] if len(embeddings) == 1 else unit(np.sum(embeddings, axis=0))

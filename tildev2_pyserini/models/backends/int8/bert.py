@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
 import torch
@@ -34,11 +34,11 @@ class Int8Bert:
         # The kernel checks no bounds, so any of these would read or write outside its arrays.
         if sum(lengths) > self._rows or not all(0 < length <= len(model.positions) for length in lengths):
             raise ValueError(f"a batch takes {self._rows} ids, in sequences of 1 to {len(model.positions)}")
-        ids = np.fromiter(chain.from_iterable(batch), np.int64)
-        if ids.min() < 0 or ids.max() >= len(model.words):
+        ids = list(chain.from_iterable(batch))
+        if min(ids) < 0 or max(ids) >= len(model.words):
             raise IndexError("a token id has no embedding")
         if not hasattr(self._per_thread, "work"):
             self._per_thread.work = workspace(model, self._rows)
         work = self._per_thread.work
-        forward(model, ids, np.cumsum([0, *lengths]), first_only, work)
+        forward(model, np.array(ids, np.int64), np.array([0, *accumulate(lengths)]), first_only, work)
         return torch.from_numpy(work.hidden[: len(batch) if first_only else len(ids), : model.true_width].copy())
