@@ -120,21 +120,6 @@ def test_at_least_100_candidates_are_reranked(index):
     assert first.asked == 100
 
 
-@pytest.mark.parametrize(("word", "k", "found"), [("zebra", 10, 20), ("zebra", 101, 40), ("quokka", 10, 40)])
-def test_bm25_adds_fewer_candidates_where_the_impacts_see_each_word_whole(tmp_path, word, k, found):
-    class Recording:
-        depth = None
-
-        def score(self, query, candidates):
-            self.ids = candidates.ids
-
-    # Pruning leaves these passages no weight for the word, while the others fill the impacts' list.
-    texts = {f"rare{n}": f"Thunderstorm lightning, {word}." for n in range(40)} | {f"{n}": "River." for n in range(120)}
-    build_index(texts.items(), tmp_path / "index", expander="none", prune=0.9)
-    searcher(tmp_path / "index", stages=[stage := Recording()]).search(f"river {word}", k)
-    assert sum(docid.startswith("rare") for docid in stage.ids) == found
-
-
 def test_depth_0_is_the_stored_impacts_alone(index):
     impacts = {docid: {t: max(round(16 * w), 1) for t, w in v.items()} for docid, v in stored_vectors(index).items()}
     assert (

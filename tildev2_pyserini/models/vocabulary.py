@@ -151,16 +151,6 @@ class Vocabulary:
                 counts[piece] = counts.get(piece, 0) + 1
         return counts
 
-    @cached_property
-    def _fragments(self) -> frozenset[int]:
-        return frozenset(
-            id_ for token, id_ in self.ids.items() if token.startswith("##") or token == "[UNK]" or not token.isascii()
-        )
-
-    def splits_words(self, pieces: list[int]) -> bool:
-        """Whether a text has a word that is not one ASCII token."""
-        return not self._fragments.isdisjoint(pieces)
-
     def dropped(self, text: str) -> list[str]:
         """The parts of a query that `query` leaves out, as they were typed."""
         text = _SURROGATE.sub("", text)

@@ -30,7 +30,6 @@ class Query:
     # For a one-pass model: BM25's terms with their counts, and what a passage's embedding is multiplied by.
     words: Mapping[int, float] = field(default_factory=dict)
     vector: np.ndarray | None = None
-    splits_words: bool = True  # whether the stored weights know one of its words only in pieces, or not at all
 
     @property
     def has_terms(self) -> bool:

@@ -94,7 +94,7 @@ class IndexReader:
         pieces, encoder = self.vocabulary.pieces(text), self.given_encoder
         query.weights = self._encoded(encoder, text) if encoder else self.vocabulary.counts(pieces)
         if self.table and reranks and not isinstance(encoder, Pretokenized):  # which has no words to analyze
-            query.words, query.splits_words = count_terms(text), self.vocabulary.splits_words(pieces)
+            query.words = count_terms(text)
             query.vector = self.table.vector(pieces, self.centre, self._neural.embed(pieces) if self._neural else None)
         query.seconds = perf_counter() - started
         return query

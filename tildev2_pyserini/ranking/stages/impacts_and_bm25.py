@@ -11,16 +11,13 @@ from ..candidates import Candidates
 from ..queries import Query
 from ..reader import LEAST_CANDIDATES, IndexReader
 
-_FEW_CANDIDATES = 20  # where the impacts see each word whole, BM25's next 80 hold under 0.5% of the final top ten
-
 
 class ImpactsAndBm25:
     def retrieve(self, reader: IndexReader, query: Query, k: int) -> Candidates:
         """The two rankings take turns, so that any re-rank depth covers the best of both."""
         rows, scores = reader.lucene.search_impacts(query.weights, query.where, k)
         if query.vector is not None and reader.lucene.bm25:
-            least = LEAST_CANDIDATES if query.splits_words or k > LEAST_CANDIDATES else _FEW_CANDIDATES
-            others, _ = reader.lucene.search_bm25(query.text, K1, B, query.where, max(least, k - len(rows)))
+            others, _ = reader.lucene.search_bm25(query.text, K1, B, query.where, max(LEAST_CANDIDATES, k - len(rows)))
             rows, scores = _in_turns(rows, others, min(max(k, 2 * LEAST_CANDIDATES), len(rows) + len(others)))
         return Candidates(reader, scores, rows=rows)
 
