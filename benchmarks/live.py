@@ -11,12 +11,12 @@ import msgspec
 import tildev2_pyserini as tildev2
 
 from . import synthetic
-from .race import Round, race, report
+from .race import Result, Round, race, report
 
 CHANGE, COMMITS, QUERIES = 100, 1000, 300
 
 
-def _write_change(path: Path, ids: Sequence[int], seed: int) -> Path:
+def write_change(path: Path, ids: Sequence[int], seed: int) -> Path:
     """Passages like the index's, as a JsonVectorCollection with text."""
     batch, lines = synthetic.with_text(next(synthetic.batches(synthetic.BATCH))), []
     for row, docid in enumerate(ids, seed * CHANGE % synthetic.BATCH):
@@ -38,7 +38,7 @@ def _copy(index: Path, name: str) -> Path:
 def _appending(index: Path) -> Round:
     copy, steps = _copy(index, "appended"), itertools.count()
     files = [
-        _write_change(copy.parent / f"change-{n}.jsonl", range(-CHANGE * (n + 1), -CHANGE * n), n) for n in range(24)
+        write_change(copy.parent / f"change-{n}.jsonl", range(-CHANGE * (n + 1), -CHANGE * n), n) for n in range(24)
     ]
 
     def one_round() -> int:
@@ -75,7 +75,7 @@ def _after_many_commits(work: Path, index: Path, passages: int) -> tuple[Path, P
                 *range(number, passages, passages // 20),
                 *range(passages + 80 * number, passages + 80 * (number + 1)),
             ]
-            tildev2.build_index(_write_change(work / "change.jsonl", ids[:CHANGE], number), unfinished, append=True)
+            tildev2.build_index(write_change(work / "change.jsonl", ids[:CHANGE], number), unfinished, append=True)
         unfinished.rename(changed)
     tildev2.optimize_index(merged := _copy(changed, "merged"))
     return changed, merged
@@ -89,6 +89,11 @@ def run(work: Path, passages: int, threads: int, rounds: int) -> None:
     report(f"Deleting {CHANGE} passages", race(deleting, 4))
 
 
+def _report_searches(title: str, results: dict[str, Result]) -> None:
+    """Each round asks the same queries, so only the first decodes their postings."""
+    report(title, results, first_round=lambda name: f"{1000 * results[name].first:.3g}")
+
+
 def run_searches(work: Path, passages: int, threads: int, rounds: int) -> None:
     index = synthetic.text_index(work, passages, threads)
     changed, merged = _after_many_commits(work, index, passages)
@@ -97,7 +102,7 @@ def run_searches(work: Path, passages: int, threads: int, rounds: int) -> None:
             "one segment": partial(_searching, merged, k),
             f"{COMMITS:,} commits": partial(_searching, changed, k),
         }
-        report(f"{k} hits after many small commits", race(commits, rounds, warm_up=3))
+        _report_searches(f"{k} hits after many small commits", race(commits, rounds, warm_up=3))
         filters = {"no filter": None, "one half": {"half": "0"}, "one in a thousand": {"thousandth": "0"}}
         filtered = {name: partial(_searching, index, k, where) for name, where in filters.items()}
-        report(f"{k} hits with a filter", race(filtered, rounds, warm_up=3))
+        _report_searches(f"{k} hits with a filter", race(filtered, rounds, warm_up=3))

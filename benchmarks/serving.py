@@ -20,21 +20,16 @@ from urllib.parse import quote
 import numpy as np
 import psutil
 
-from tildev2_pyserini import TildeQueryEncoder
+from tildev2_pyserini import TildeQueryEncoder, build_index
 from tildev2_pyserini.evaluation.printing import aligned
-from tildev2_pyserini.indexing.merges import merge_as_needed
-from tildev2_pyserini.indexing.sources.weights import WeightSource
-from tildev2_pyserini.indexing.writer import add_passages
-from tildev2_pyserini.store.commit import writing
-from tildev2_pyserini.store.snapshot import Index
 
 from . import synthetic
 from .http_load import Load, apply_load
+from .live import CHANGE, write_change
 
 CLIENTS, SECONDS = 64, 4  # of one round
 _QUERIES = 10_000  # asked in a cycle, which is too long for Pyserini's cache of 2,048 replies
 _WARM_UP_ROUNDS, _ROUNDS_WITH_COMMITS = 2, 4  # the latter for each round of the race
-_CHANGED_PASSAGES = 100
 # The last release that starts without a network. Pyserini 1 has an older API.
 _PYSERINI = "2.3.0"
 _START_PYSERINI = "from tildev2_pyserini.lucene.jvm import pyserini; pyserini('server.rest.app').main()"
@@ -128,25 +123,11 @@ def _report(title: str, results: dict[str, list[Load]]) -> None:
     print(f"\n{title}\n{aligned(rows)}", flush=True)
 
 
-def _replace_passages(index: Path, turn: int) -> None:
-    """Each turn writes the next hundred of the first batch again, so the index keeps its size."""
-    batch = next(synthetic.batches(synthetic.BATCH))
-    batch = batch.keeping(
-        np.arange(synthetic.BATCH) // _CHANGED_PASSAGES == turn % (synthetic.BATCH // _CHANGED_PASSAGES)
-    )
-    synthetic.with_text(batch)
-    with writing(index) as target:
-        old = Index(index)
-        source = WeightSource(
-            "synthetic", old.manifest.encoding, synthetic.VOCABULARY, lambda: iter([batch]), size=len(batch.ids)
-        )
-        add_passages(target, old, source, "original", old.manifest.filter_fields, 1)
-        merge_as_needed(target)
-
-
 def _commit_each_second(index: Path, commits: Synchronized, stop: Event) -> None:
+    """Each commit replaces other passages, so the index keeps its size."""
     while not stop.wait(1):
-        _replace_passages(index, commits.value)
+        ids = range(CHANGE * commits.value, CHANGE * (commits.value + 1))
+        build_index(write_change(index.with_name("change.jsonl"), ids, commits.value), index, append=True, threads=1)
         commits.value += 1
 
 
@@ -167,5 +148,5 @@ def _while_committing(index: Path, server: psutil.Process, port: int, paths: Ite
     writer.join()
     if writer.exitcode:
         sys.exit("the writer failed")
-    title = f"tildev2 serve under {CLIENTS} clients, while a writer replaces {_CHANGED_PASSAGES} passages a commit"
+    title = f"tildev2 serve under {CLIENTS} clients, while a writer replaces {CHANGE} passages a commit"
     print(f"\n{title}\n{aligned(rows)}", flush=True)
