@@ -65,7 +65,7 @@ def test_the_score_is_the_sum_that_the_docs_give(index):
         for docid, passage, counts, embedding in zip(TEXTS, encoded, words, embeddings, strict=True):
             weights = dict(zip(passage.tokens.tolist(), passage.weights.tolist(), strict=True))
             stored = sum(weights.get(piece, 0) for piece in pieces)
-            factor = np.interp(counts.total(), [250, 500], [0.3, 0.3 + 1.3 * min(4 / tokens, 1) ** 1.5])
+            factor = np.interp(counts.total(), [250, 500], [0.3, 0.3 + 1.9 * min(4 / tokens, 1) ** 1.5])
             expected[docid] = factor * stored + bm25(word_stems(query), counts) + vector @ embedding
         hits = TildeReranker(index).rerank(query, list(TEXTS))
         assert dict(pairs(hits)) == pytest.approx(expected, abs=1e-4)

@@ -9,6 +9,7 @@ import pytest
 import torch
 import transformers
 
+from tildev2_pyserini.models.cards import Card, Mix
 from tildev2_pyserini.models.checkpoint import load_checkpoint
 from tildev2_pyserini.models.one_pass import OnePassEncoder
 from tildev2_pyserini.models.query_table import unit
@@ -73,6 +74,16 @@ def test_it_learns_which_words_matter_and_can_be_tuned_further(train, tmp_path):
     assert load_checkpoint(str(tmp_path / "tuned"), "tildev2").card.name == "tuned"
 
 
+def test_a_tuned_model_keeps_the_settings_that_its_recipe_leaves_out(train, tmp_path):
+    train(tmp_path / "new")
+    card = Card.load(tmp_path / "new")
+    assert (card.window, card.saturation, card.mix) == (254, 16, Mix())
+    card.window, card.max_length, card.impact_scale, card.saturation, card.mix = 30, 32, 64, 4, Mix(table=20)
+    card.save(tmp_path / "new")
+    train(tmp_path / "tuned", "--backbone", tmp_path / "new")
+    assert Card.load(tmp_path / "tuned") == msgspec.structs.replace(card, name="tuned")
+
+
 def test_a_stopped_run_ends_the_same_without_running_the_backbone_again(train, tmp_path, monkeypatch):
     train(tmp_path / "whole")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
@@ -107,7 +118,7 @@ def test_a_sample_prefers_judged_passages_and_their_queries(tmp_path):
     (tmp_path / "queries.txt").write_text("topic1\n\nFiller3\n")
     paths = {path.stem: str(path) for path in tmp_path.iterdir()}
     data = [Sample(queries=paths.pop("queries")), Sample(**paths, max_queries=1, max_passages=2)]
-    texts = Texts(OnePassRecipe(kind="one-pass", backbone="", data=data), VOCABULARY)
+    texts = Texts(OnePassRecipe(kind="one-pass", backbone="", window=254, data=data), VOCABULARY)
     found = {
         VOCABULARY.decode(query): sorted(VOCABULARY.decode(texts.passages[number]) for number in positives)
         for query, positives in zip(texts.queries, texts.positives, strict=True)
@@ -125,5 +136,6 @@ def test_what_does_not_fit_a_one_pass_recipe_is_refused(train, tildev2, files, t
 
 def test_the_default_models_record_is_of_its_recipe_which_reads_only_training_files():
     recipe, record = load_recipe("mini-v2"), json.loads((ENCODERS / "mini-v2" / "training.json").read_text())
-    assert msgspec.convert(record["recipe"], OnePassRecipe) == recipe
+    fitting = msgspec.structs.replace(recipe, saturation=msgspec.UNSET)  # which only goes on the card
+    assert msgspec.convert(record["recipe"], OnePassRecipe) == fitting
     assert all((sample.queries or sample.examples).startswith("$TILDEV2_DATA/train/") for sample in recipe.data)

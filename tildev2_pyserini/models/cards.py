@@ -36,7 +36,7 @@ class Mix(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     centring: _Amount = 0.75  # how much of the corpus's mean embedding is taken off the query's
     long_query: _Positive = 32  # word pieces beyond which the likeness grows with the query, as BM25 does
     long_passage: _Positive = 250  # BM25's words, beyond which one embedding says too little of a passage
-    long_impacts: _Amount = 1.6  # `impacts` rises to this at twice that length, for a short query
+    long_impacts: _Amount = 2.2  # `impacts` rises to this at twice that length, for a short query
 
 
 class Card(msgspec.Struct, kw_only=True):
@@ -53,7 +53,7 @@ class Card(msgspec.Struct, kw_only=True):
     max_length: _Positive = 192  # ids that the weighter takes, expansion and special tokens included
     impact_scale: Annotated[float, msgspec.Meta(gt=0)] = 0  # if the card gives none, that of its kind
     mix: Mix | msgspec.UnsetType = msgspec.UNSET  # only a one-pass model has one
-    saturation: Saturation | msgspec.UnsetType = msgspec.UNSET  # what its stored weights approach and never reach
+    saturation: Saturation | msgspec.UnsetType = msgspec.UNSET  # its weight w is stored as w / (1 + w / this)
 
     def __post_init__(self) -> None:
         if (self.kind == "one-pass") != isinstance(self.mix, Mix):

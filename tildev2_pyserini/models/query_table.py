@@ -23,7 +23,8 @@ from .words import ANALYZER
 TABLE_FILE = "query-table.safetensors"
 _ARRAYS = ("pairs", "codes", "scales", "mean_query")
 _READ, _STARTS_WORD, _FOREIGN, _COMMON = 1, 2, 4, 8  # the bits of a token's kind
-_UNSEEN_PASSAGES = 100  # count as zero in a corpus's mean, so that a few passages do not cancel their own topic
+# The mean embedding of a tiny corpus is its topic, which centring would remove. So many zero vectors shrink that mean.
+_UNSEEN_PASSAGES = 100
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
@@ -43,7 +44,7 @@ def corpus_centre(total: np.ndarray, passages: int) -> np.ndarray:
 
 
 def _kind(token: str, is_common: bool) -> int:
-    """The table reads tokens in ASCII. Of a word of another script, only the first piece is marked."""
+    """The table reads ASCII tokens. A word of another script counts once, so only its first piece is _FOREIGN."""
     if not token.isascii():
         return _FOREIGN if token.isalpha() else 0
     if token == "[UNK]":

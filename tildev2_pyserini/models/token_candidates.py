@@ -33,7 +33,7 @@ from .table_rows import whole_numbers
 _EXPANSION_TOKENS = 12_000  # the most asked ones. The others would rarely pay for their postings.
 _COMMONNESS = 0.045  # what the logarithm of a token's count in queries adds to its likeness
 _LIKELY, _FORM, _QUESTION_WORD, _OWN = 1, 2, 3, 4  # the kinds of candidate
-_BONUSES = (0.0, 0.0, 0.12, np.inf, np.inf)  # what each kind adds to that
+_BONUSES = (0.0, 0.0, 0.12, np.inf, np.inf)  # added to a candidate's likeness, by its kind
 # A window gets max(118, 3 x its own tokens + 10) candidates. With fewer, a long one would lose its own tokens' forms.
 _LEAST_POSTINGS, _POSTINGS_PER_OWN, _MORE_POSTINGS = 118, 3, 10
 

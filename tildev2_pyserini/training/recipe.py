@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
 
 from ..models.cards import Mix, Saturation
 from ..support.errors import TildeError
@@ -171,14 +171,15 @@ class HeadFit(_Table, kw_only=True):
 
 class OnePassRecipe(_CommonKeys, kw_only=True):
     kind: Literal["one-pass"]
-    window: _Positive = 254
     query_length: _Positive = 64
     validation_queries: _Count = 500
     data: list[Sample] = msgspec.field(default_factory=list)
     table: TableFit = msgspec.field(default_factory=TableFit)
     head: HeadFit = msgspec.field(default_factory=HeadFit)
-    saturation: Saturation = 16.0
-    mix: Mix = msgspec.field(default_factory=Mix)
+    # Those that the recipe leaves out are the start model's, or for a bare backbone the defaults.
+    window: _Positive = 0
+    saturation: Saturation | UnsetType = UNSET
+    mix: Mix | UnsetType = UNSET
 
 
 def named_recipes() -> dict[str, Path]:

@@ -9,7 +9,7 @@ import torch
 from safetensors.numpy import save
 from scipy import sparse
 
-from ...models.cards import Backbone, Card, named_cards
+from ...models.cards import Backbone, Card, Mix, named_cards
 from ...models.checkpoint import Checkpoint, load_checkpoint
 from ...models.hub import commit_of
 from ...models.one_pass import PREFIX, TOP_M, query_table, stored_head, window_embedding
@@ -32,6 +32,7 @@ from .token_counts import bags, next_forms, texts_with, token_statistics
 
 _ENOUGH_QUERIES = 50_000  # for a table that starts from the bare backbone
 _GENTLER = 0.25  # times the head's learning rate, when it is trained already
+_DEFAULTS = Card(name="", kind="one-pass", window=254, mix=Mix(), saturation=16.0)
 Arrays = dict[str, np.ndarray]
 
 
@@ -41,18 +42,18 @@ def train_one_pass(recipe: OnePassRecipe, output: Path, cache: Path | None = Non
         raise TildeError("a one-pass recipe runs in one process. Start it without a launcher.")
     with claim(output):
         start, backbone = _load_start(recipe)
+        card = _new_card(recipe, start, backbone, recipe.name or output.resolve().name)
+        recipe = msgspec.structs.replace(recipe, window=card.window, saturation=card.saturation, mix=card.mix)
         texts, work = Texts(recipe, start.vocabulary), cache or output / UNFINISHED
         work.mkdir(parents=True, exist_ok=True)
-        run = _Run(recipe, start, texts, FrozenBackbone(start, precision, work / "passes.sqlite"))
+        assert isinstance(card.mix, Mix)
+        run = _Run(recipe, card.mix, start, texts, FrozenBackbone(start, precision, work / "passes.sqlite"))
         arrays = run.fit()
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise TildeError("training gave NaN or infinity. Lower the recipe's learning rates.")
         (output / "adapter.safetensors").write_bytes(save({PREFIX + name: array for name, array in arrays.items()}))
         record = msgspec.json.encode({"recipe": recipe, "history": run.history})
         (output / "training.json").write_bytes(msgspec.json.format(record) + b"\n")
-        card = Card(name=recipe.name or output.resolve().name, kind="one-pass", backbone=backbone, mix=recipe.mix)
-        card.window, card.max_length = recipe.window, recipe.window + 2
-        card.saturation = recipe.saturation
         card.save(output)
 
 
@@ -63,8 +64,6 @@ def _load_start(recipe: OnePassRecipe) -> tuple[Checkpoint, Backbone]:
     if (card := locate(place)[0]) and card.kind != "one-pass":
         raise TildeError(f"{name}: is a {card.kind} model. Give --backbone a sentence encoder or a one-pass model.")
     start = load_checkpoint(place, "tildev2")
-    if max(recipe.window, recipe.query_length) + 2 > start.positions:
-        raise TildeError(f"{name}: takes at most {start.positions} ids. Lower the recipe's window and query_length.")
     if start.width % 2:
         raise TildeError(f"{name}: has an odd width, which a query table cannot hold. Use another backbone.")
     if start.card.backbone:
@@ -74,9 +73,25 @@ def _load_start(recipe: OnePassRecipe) -> tuple[Checkpoint, Backbone]:
     return start, Backbone(name, weights_digest(start.folder), commit_of(start.folder) or recipe.revision)
 
 
+def _new_card(recipe: OnePassRecipe, start: Checkpoint, backbone: Backbone, name: str) -> Card:
+    """The start model's settings stay, unless the recipe has its own."""
+    old = start.card if start.card.kind == "one-pass" else _DEFAULTS
+    window = recipe.window or old.window
+    if max(window, recipe.query_length) + 2 > start.positions:
+        raise TildeError(
+            f"{recipe.backbone}: takes at most {start.positions} ids. Lower the recipe's window and query_length."
+        )
+    card = Card(name=name, kind="one-pass", backbone=backbone, mix=recipe.mix or old.mix, impact_scale=old.impact_scale)
+    card.window, card.max_length, card.saturation = window, window + 2, recipe.saturation or old.saturation
+    return card
+
+
 class _Run:
-    def __init__(self, recipe: OnePassRecipe, start: Checkpoint, texts: Texts, backbone: FrozenBackbone) -> None:
-        self.recipe, self.start, self.texts, self.backbone = recipe, start, texts, backbone
+    def __init__(
+        self, recipe: OnePassRecipe, mix: Mix, start: Checkpoint, texts: Texts, backbone: FrozenBackbone
+    ) -> None:
+        self.recipe, self.mix = recipe, mix
+        self.start, self.texts, self.backbone = start, texts, backbone
         self.is_new, self.rng = start.card.kind != "one-pass", np.random.default_rng(recipe.seed)
         self.history: dict[str, object] = {"passages": len(texts.passages), "queries": len(texts.queries)}
         if self.is_new and len(texts.queries) < _ENOUGH_QUERIES:
@@ -112,7 +127,7 @@ class _Run:
         features = np.column_stack([np.linalg.norm(rows, axis=1), statistics, np.zeros((len(rows), PROJECTED))])
         pairs = common_pairs([self.texts.queries[query] for query in self.trained], vocabulary, self.recipe.table.pairs)
         codes, scales = pack_rows(np.pad(rows, ((0, len(pairs)), (0, 0))))
-        table = QueryTable(vocabulary, pairs, codes, scales, self.embeddings.mean(axis=0), self.recipe.mix)
+        table = QueryTable(vocabulary, pairs, codes, scales, self.embeddings.mean(axis=0), self.mix)
         return table, {
             "asked": asked.astype(np.int32),
             "next_form": next_forms(vocabulary),
@@ -125,7 +140,7 @@ class _Run:
         return query_table(self.start), arrays | {"asked": arrays["asked"] + texts_with(self.queries)}
 
     def _head(self, table: QueryTable, arrays: Arrays) -> Arrays:
-        texts, settings, mix = self.texts, self.recipe.head, self.recipe.mix
+        texts, settings, mix = self.texts, self.recipe.head, self.mix
         finder, candidates, embeddings = CandidateFinder(table, arrays["next_form"], arrays["asked"]), [], []
         for ids, stored in zip(progress("expanding", "passages", items=texts.passages), self.states, strict=True):
             states = stored.astype(np.float32)
