@@ -178,6 +178,14 @@ def test_a_card_without_an_impact_scale_gets_that_of_its_kind(tmp_path, card, sc
     assert Card.load(tmp_path).impact_scale == scale
 
 
+def test_a_misspelt_key_of_a_card_gets_one_warning(tmp_path, caplog):
+    (tmp_path / "card.json").write_text(json.dumps({"name": "x", "kind": "tildev2", "windw": 60, "max_length": 100}))
+    assert Card.load(tmp_path) == Card.load(tmp_path) == Card(name="x", kind="tildev2", max_length=100)
+    named_cards()
+    [warning] = caplog.messages
+    assert warning.startswith(f"{tmp_path / 'card.json'}: ignoring 'windw'.") and " window, " in warning
+
+
 @pytest.mark.parametrize(("name", "write"), [("model.safetensors", save_file), ("pytorch_model.bin", torch.save)])
 def test_sharded_weights_load_and_each_shard_counts(weighter, tmp_path, name, write):
     folder = shutil.copytree(weighter.folder, tmp_path / "sharded", ignore=shutil.ignore_patterns("*.bin"))

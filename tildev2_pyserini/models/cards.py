@@ -1,11 +1,13 @@
 """A model's card: what it is, where its weights lie, and the conventions that it was trained with."""
 
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
 
 from ..support.errors import TildeError
+from ..support.progress import log, some
 from ..support.resources import ENCODERS
 
 DEFAULT_ENCODER = "mini-v2"
@@ -64,15 +66,27 @@ class Card(msgspec.Struct, kw_only=True):
 
     @classmethod
     def load(cls, folder: Path) -> "Card":
+        path = folder / "card.json"
+        content = path.read_bytes()
         try:
-            return msgspec.json.decode((folder / "card.json").read_bytes(), type=cls)
+            card = msgspec.json.decode(content, type=cls)
         except msgspec.DecodeError as error:
             raise TildeError(
-                f"{folder / 'card.json'}: {error}. Mend the card, or upgrade tildev2_pyserini if a later one wrote it."
+                f"{path}: {error}. Mend the card, or upgrade tildev2_pyserini if a later one wrote it."
             ) from error
+        keys = msgspec.json.decode(content, type=dict[str, msgspec.Raw])
+        if unknown := [repr(key) for key in keys if key not in cls.__struct_fields__]:
+            _warn_once(f"{path}: ignoring {some(unknown)}. A card's keys are {', '.join(cls.__struct_fields__)}.")
+        return card
 
     def save(self, folder: Path) -> None:
         (folder / "card.json").write_bytes(msgspec.json.format(msgspec.json.encode(self)) + b"\n")
+
+
+@cache
+def _warn_once(message: str) -> None:
+    """A command reads a card several times. An unknown key is no error, since a stored card may hold notes."""
+    log.warning(message)
 
 
 def named_cards() -> dict[str, Path]:
