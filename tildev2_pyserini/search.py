@@ -47,11 +47,12 @@ def _run(arguments: argparse.Namespace) -> None:
         unused(arguments, for_topics, because="there are no --topics")
     elif arguments.threads == 1:
         unused(arguments, "--batch-size", because="there is one thread")
+    from .formats.lines import excerpt
     from .formats.runs import write_run
     from .ranking.report import Report
 
     where = _filter(arguments.where)
-    topics = {"the query": arguments.query} if arguments.topics is None else flags.topics(arguments)
+    topics = {excerpt(arguments.query): arguments.query} if arguments.topics is None else flags.topics(arguments)
     pipeline, k = search_flags.open_pipeline(arguments), arguments.hits or _HITS
     pipeline.warm_up(next(iter(topics.values())))
     queries = (pipeline.query(text, qid, where) for qid, text in topics.items())

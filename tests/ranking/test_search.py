@@ -175,6 +175,11 @@ def test_explain_adds_up_to_the_score(collection, vectors, tildev2):
     assert "no passage 'x'" in tildev2("explain", "--index", collection.index, "--docid", "x", fails=True)
 
 
+def test_a_notice_quotes_a_query_that_has_no_id(collection, tildev2):
+    told = tildev2("search", "--index", collection.index, "--query", "of the")
+    assert not told.out and "('of the'): impact retrieval finds nothing" in told.err
+
+
 def test_wrong_arguments_are_refused(collection, tildev2):
     flags = ["--index", collection.index, "--query", "river", "--encoder", "mini-v1"]
     assert "leave out --encoder" in tildev2("search", *flags, fails=True)
