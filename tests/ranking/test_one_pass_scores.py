@@ -152,6 +152,26 @@ def test_rocchio_moves_the_query_towards_its_first_hits(index, tildev2):
     assert [line.split("\t")[1] for line in shown.splitlines()] == [hit.docid for hit in ours.search("bees", 5)]
 
 
+@pytest.mark.parametrize("setting", [{"alpha": math.nan}, {"beta": "x"}, {"gamma": math.inf, "use_negative": True}])
+def test_rocchio_refuses_a_factor_that_is_no_finite_number(index, setting):
+    with pytest.raises(TildeError, match=f"{next(iter(setting))} is"):
+        searcher(index).set_rocchio(**setting)
+
+
+@pytest.mark.parametrize("flags", [["--neural-query"], ["--rocchio"], ["--rocchio", "--rocchio-use-negative"]])
+def test_rerank_scores_a_searchs_candidates_as_the_search_does(index, tildev2, tmp_path, flags):
+    topics = samples.write_tsv(tmp_path / "topics.tsv", {"q": "why is the sky blue"})
+
+    def run(verb, name, *more):
+        tildev2(verb, "--index", index, "--topics", topics, "--output", tmp_path / name, *more)
+        return {line.split()[2]: float(line.split()[4]) for line in (tmp_path / name).read_text().splitlines()}
+
+    run("search", "bm25", "--first-stage", "bm25", "--rerank-depth", 0)
+    searched = run("search", "searched", "--first-stage", "bm25", *flags)
+    assert run("rerank", "reranked", "--run", tmp_path / "bm25", *flags) == searched
+    assert run("rerank", "without", "--run", tmp_path / "bm25", *flags[:-1]) != searched
+
+
 def test_rocchio_on_stored_weights_is_anserinis_formula(tmp_path):
     vectors = {"a": {"river": 4, "stone": 3}, "b": {"stone": 10}, "c": {"bread": 1}}
     build_index(samples.write_vectors(tmp_path / "v.jsonl", vectors), tmp_path / "index")

@@ -51,7 +51,7 @@ def add_model_flags(parser: argparse.ArgumentParser, weighs: bool = True, sizes:
     )
     if sizes:
         top_m, queries = (
-            f"TILDE's candidate tokens (default: {TOP_M})",
+            f"how many likely query tokens TILDE or mini-v2 picks from (default: {TOP_M})",
             f"docT5query's queries a passage (default: {NUM_QUERIES})",
         )
         group.add_argument("--top-m", type=at_least(1), metavar="M", help=top_m)

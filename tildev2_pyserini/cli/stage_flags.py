@@ -83,7 +83,9 @@ def _name_unused_flags(arguments: argparse.Namespace) -> None:
     if arguments.rerank_depth == 0:
         unused(arguments, "--tilde", because="--rerank-depth is 0")
     if not arguments.tilde:
-        unused(arguments, "--precision" + " --backbone" * (not neural_query(arguments)), because="there is no --tilde")
+        unused(arguments, "--precision", because="it is for --tilde")
+        if not neural_query(arguments):
+            unused(arguments, "--backbone", because="it is for --tilde or --neural-query")
         if not getattr(arguments, "hybrid", False):
             unused(arguments, "--alpha", because="it is for --tilde, or for search's --hybrid")
     if not neural_query(arguments):

@@ -74,5 +74,7 @@ def as_text(found: dict[str, Any]) -> str:
             lines += [
                 f"{part['name']:35} {part['score']:8.3f}{details.get(part['name'], '')}" for part in found["parts"]
             ]
-        lines += [f"{'total':35} {found['score']:8.3f}", f"dropped: {' '.join(found['dropped']) or '(none)'}", ""]
+        dropped = " ".join(found["dropped"]) or "(none)"
+        note = "  (from the stored weights only)" if "words" in found and found["dropped"] else ""
+        lines += [f"{'total':35} {found['score']:8.3f}", f"dropped: {dropped}{note}", ""]
     return "\n".join([*lines, f"weights: {listed(found['passage'])}", "", f"expansion: {listed(found['expansion'])}"])

@@ -2,14 +2,18 @@
 
 import dataclasses
 import math
+import numbers
 from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
+from ..support.errors import TildeError
 from .hits import check_count
 from .queries import Query
 from .reader import IndexReader
+
+_LARGEST_FACTOR = 1_000_000  # so that no score overflows
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +31,9 @@ class Rocchio:
     def __post_init__(self) -> None:
         for name in ("top_fb_terms", "top_fb_docs", "bottom_fb_terms", "bottom_fb_docs"):
             check_count(name, getattr(self, name), 0)
+        for name, factor in (("alpha", self.alpha), ("beta", self.beta), ("gamma", self.gamma)):
+            if not (isinstance(factor, numbers.Real) and 0 <= factor <= _LARGEST_FACTOR):
+                raise TildeError(f"{name} is {factor!r}. Use a number from 0 to {_LARGEST_FACTOR:,}.")
 
     def rewrite(self, reader: IndexReader, query: Query, rows: np.ndarray) -> Query:
         """alpha * the query + beta * its best hits - gamma * its last ones, with the hits scaled to its length."""
