@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tildev2_pyserini.support.background import usable_cores
 
-SYNTHETIC_JOBS = ("synthetic-indexing", "synthetic-retrieval", "store", "changes", "live-search", "serving")
+SYNTHETIC_JOBS = ("synthetic-indexing", "synthetic-retrieval", "changes", "live-search", "serving")
 REAL_INDEX_JOBS = (
     "retrieval",
     "retrieval-x10",
@@ -17,6 +17,7 @@ REAL_INDEX_JOBS = (
     "default-reranking",
     "indexing",
     "pruning",
+    "store",
 )
 REAL_TEXT_JOBS = ("encoding", "effectiveness", *REAL_INDEX_JOBS)
 JOBS = (*REAL_TEXT_JOBS, *SYNTHETIC_JOBS)
@@ -48,7 +49,7 @@ def main() -> None:
 
 
 def _run_synthetic(job: str, arguments: argparse.Namespace) -> None:
-    from . import indexing, live, reranking, retrieval, serving, synthetic
+    from . import indexing, live, retrieval, serving, synthetic
 
     def run_indexing(work: Path, passages: int, threads: int, rounds: int) -> None:
         indexing.run(work, synthetic.vector_folder(work, passages), threads, rounds, not arguments.no_stock_indexing)
@@ -56,7 +57,6 @@ def _run_synthetic(job: str, arguments: argparse.Namespace) -> None:
     runs = {
         "synthetic-indexing": run_indexing,
         "synthetic-retrieval": retrieval.run_synthetic,
-        "store": reranking.run_at_ms_marco_size,
         "changes": live.run,
         "live-search": live.run_searches,
         "serving": serving.run,
@@ -89,6 +89,7 @@ def _run_on_real_index(job: str, data: Path, arguments: argparse.Namespace) -> N
         "default-reranking": (real.weights_index, reranking.run_default_model),
         "indexing": (real.vector_folder, run_indexing),
         "pruning": (pruning.prepare, pruning.run),
+        "store": (real.index, reranking.run_at_ms_marco_size),
     }[job]
     prepare(arguments.work, data, arguments.threads)
     if not arguments.inputs_only:

@@ -5,7 +5,7 @@ import gzip
 import random
 from collections.abc import Iterator
 from functools import cache
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -70,16 +70,33 @@ def larger_index(work: Path, data: Path, threads: int) -> Path:
         source = stored_passages(index(work, data, threads), corpus(work, data))
 
         def batches() -> Iterator[Vectors]:
-            rng, count = np.random.default_rng(0), 0
+            rng, written = np.random.default_rng(0), 0
             for _ in range(COPIES):
                 for vectors in source.batches():
-                    yield with_noise(vectors, count, rng)
-                    count += len(vectors.ids)
+                    yield with_noise(vectors, written, rng)
+                    written += len(vectors.ids)
 
         with writing(folder) as target:
             copies = dataclasses.replace(source, batches=batches, size=COPIES * (source.size or 0))
             add_passages(target, None, copies, "original", [], threads)
     return folder
+
+
+def write_copies(original: Path, folder: Path, copies: int, threads: int) -> int:
+    """An index with all that re-ranking reads of the original's passages, so many times over, but without text."""
+    reader = IndexReader(Index(original))
+
+    def batches() -> Iterator[Vectors]:
+        numbers = map(str, count())
+        for _ in range(copies):
+            for vectors in reader.store.chunks():
+                yield dataclasses.replace(vectors, ids=list(islice(numbers, len(vectors.ids))))
+
+    encoding, size = reader.index.manifest.encoding, copies * len(reader.store)
+    source = WeightSource(str(original), encoding, reader.vocabulary, batches, size=size, table=reader.table)
+    with writing(folder) as target:
+        add_passages(target, None, source, "original", [], threads)
+    return 1
 
 
 def vector_folder(work: Path, data: Path, threads: int) -> Path:

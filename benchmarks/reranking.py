@@ -10,11 +10,11 @@ from tildev2_pyserini import TildeReranker
 from tildev2_pyserini.models.vocabulary import Vocabulary
 from tildev2_pyserini.store.snapshot import Index
 
-from . import real, synthetic
+from . import real
 from .race import Round, race, report
 
-_QUERIES, _WARM_UP = 200, 2
-MS_MARCO = 8_800_000
+_QUERIES, _WARM_UP, _MEMORY_QUERIES = 200, 2, 10_000
+_COPIES = 2, 58  # of the real passages; the second makes about as many as MS MARCO has
 Rerank = Callable[[str, list[str]], list[Any]]
 
 
@@ -55,17 +55,18 @@ def _real(opener: Callable[[Path], Rerank], index: Path, data: Path, depth: int,
     return lambda: len([rerank(query, ids)[0] for query, ids in next(waiting)])
 
 
-def _ours(index: Path, passages: int) -> Round:
-    reranker, rounds = TildeReranker(index), synthetic.candidates(passages, _QUERIES)
-    return lambda: len([reranker.rerank(query, ids)[0] for query, ids in next(rounds)])
+def _without_kept_inputs(index: Path, queries: list[str]) -> Round:
+    """For memory alone. `_real` keeps all rounds' queries and ids, which take about as much as the re-ranker."""
+    rerank, rng, passages = _reranker(index), random.Random(0), range(len(Index(index).store))
+    return lambda: len([rerank(query, list(map(str, rng.sample(passages, 1000))))[0] for query in queries])
 
 
 def _opening(index: Path) -> Round:
     return lambda: len([TildeReranker(index)])
 
 
-def _building(index: Path, passages: int, threads: int) -> Round:
-    return partial(synthetic.write_index, index, passages, 100, False, threads)
+def _building(original: Path, index: Path, copies: int, threads: int) -> Round:
+    return partial(real.write_copies, original, index, copies, threads)
 
 
 def run(work: Path, data: Path, threads: int, rounds: int) -> None:
@@ -85,20 +86,18 @@ def run_default_model(work: Path, data: Path, threads: int, rounds: int) -> None
         report(f"Re-rank {depth} random passages, a query", race(contenders, rounds, _WARM_UP))
 
 
-def run_at_ms_marco_size(work: Path, passages: int, threads: int, rounds: int) -> None:
-    sizes = {f"{size:,} passages": (work / f"store-{size}", size) for size in (passages, MS_MARCO)}
+def run_at_ms_marco_size(work: Path, data: Path, threads: int, rounds: int) -> None:
+    original = real.index(work, data, threads)
+    copies = {f"{count * len(Index(original).store):,} passages": count for count in _COPIES}
+    folders = {name: work / f"store-x{count}" for name, count in copies.items()}
 
-    def bytes_a_posting(name: str) -> str:
-        folder, size = sizes[name]
-        return f"{sum(path.stat().st_size for path in folder.glob('tildev2/segment-*/*')) / size / 100:.2f}"
+    def store_mb(name: str) -> str:
+        return f"{sum(path.stat().st_size for path in folders[name].glob('tildev2/segment-*/*')) / 1e6:.0f}"
 
-    built = race({name: partial(_building, *size, threads) for name, size in sizes.items()}, 1, warm_up=0)
-    report(
-        "Build a forward store and its Lucene index, 100 postings a passage",
-        built,
-        "s",
-        bytes_a_posting=bytes_a_posting,
-    )
-    report("Open it", race({name: partial(_opening, size[0]) for name, size in sizes.items()}, rounds))
-    warm = race({name: partial(_ours, *size) for name, size in sizes.items()}, rounds, warm_up=2)
-    report("Re-rank 1000 from it, a query", warm, private_MB=lambda name: f"{warm[name].private_mb:.0f}")
+    building = {name: partial(_building, original, folders[name], count, threads) for name, count in copies.items()}
+    report("Build a forward store and its impact index", race(building, 1, warm_up=0), "s", store_MB=store_mb)
+    report("Open it", race({name: partial(_opening, folder) for name, folder in folders.items()}, rounds))
+    reranking = {name: partial(_real, _reranker, folder, data, 1000, rounds) for name, folder in folders.items()}
+    warm, queries = race(reranking, rounds, _WARM_UP), real.queries(data)[:_MEMORY_QUERIES]
+    lean = race({name: partial(_without_kept_inputs, folder, queries) for name, folder in folders.items()}, 1, 0)
+    report("Re-rank 1000 from it, a query", warm, private_MB=lambda name: f"{lean[name].private_mb:.0f}")

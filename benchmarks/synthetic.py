@@ -1,6 +1,5 @@
 """Seeded synthetic passages and queries, kept in the work folder between runs."""
 
-import itertools
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -19,7 +18,7 @@ SCALE, BATCH = 16, 10_000
 VOCABULARY = bert_vocabulary()
 TERMS = np.array(VOCABULARY.tokens, object)
 _WORDS = np.array([n for n, t in enumerate(TERMS) if t.isascii() and t.isalpha() and n not in VOCABULARY.stop_ids])
-_TEXT_WORDS = 55
+_POSTINGS, _TEXT_WORDS = 105, 55
 
 
 def _draw(rng: np.random.Generator, *shape: int) -> np.ndarray:
@@ -28,19 +27,19 @@ def _draw(rng: np.random.Generator, *shape: int) -> np.ndarray:
 
 
 @cache
-def _rows(seed: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
+def _rows(seed: int) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(seed)
-    drawn = [list(dict.fromkeys(row))[:terms] for row in _draw(rng, BATCH, 2 * terms).tolist()]
-    weights = np.ceil(rng.gamma(2, 1.25 * SCALE, (BATCH, terms))) / SCALE
+    drawn = [list(dict.fromkeys(row))[:_POSTINGS] for row in _draw(rng, BATCH, 2 * _POSTINGS).tolist()]
+    weights = np.ceil(rng.gamma(2, 1.25 * SCALE, (BATCH, _POSTINGS))) / SCALE
     return np.array(drawn, np.uint16), weights.astype(np.float16)
 
 
-def batches(passages: int, terms: int = 105) -> Iterator[Vectors]:
+def batches(passages: int) -> Iterator[Vectors]:
     """After 300,000 passages the vectors come again, under new ids."""
     for start in range(0, passages, BATCH):
-        tokens, weights = _rows(start // BATCH % 30, terms)
+        tokens, weights = _rows(start // BATCH % 30)
         ids = [str(number) for number in range(start, min(start + BATCH, passages))]
-        yield Vectors(ids, np.arange(len(ids) + 1) * terms, tokens[: len(ids)].ravel(), weights[: len(ids)].ravel())
+        yield Vectors(ids, np.arange(len(ids) + 1) * _POSTINGS, tokens[: len(ids)].ravel(), weights[: len(ids)].ravel())
 
 
 def filter_values(number: int) -> dict[str, int]:
@@ -74,26 +73,13 @@ def vector_folder(work: Path, passages: int) -> Path:
     return folder
 
 
-def write_index(folder: Path, passages: int, terms: int, has_text: bool, threads: int) -> int:
-    def read() -> Iterator[Vectors]:
-        return (with_text(batch) if has_text else batch for batch in batches(passages, terms))
-
-    source = WeightSource("synthetic", Encoding(impact_scale=SCALE), VOCABULARY, read, size=passages)
-    with writing(folder) as target:
-        add_passages(target, None, source, "original", list(filter_values(0)) if has_text else [], threads)
-    return 1
-
-
 def text_index(work: Path, passages: int, threads: int) -> Path:
     """An index of the same vectors, whose BM25 part has the first 55 terms of each as its text."""
-    folder = work / f"index-{passages}"
-    if not holds_index(folder):
-        write_index(folder, passages, 105, True, threads)
+    if not holds_index(folder := work / f"index-{passages}"):
+        encoding = Encoding(impact_scale=SCALE)
+        source = WeightSource(
+            "synthetic", encoding, VOCABULARY, lambda: map(with_text, batches(passages)), size=passages
+        )
+        with writing(folder) as target:
+            add_passages(target, None, source, "original", list(filter_values(0)), threads)
     return folder
-
-
-def candidates(passages: int, count: int) -> Iterator[list[tuple[str, list[str]]]]:
-    """Round after round of queries with 1000 random ids each, so that no round finds the last one's in the cache."""
-    rng, texts = np.random.default_rng(7), queries(count)
-    rounds = [[(q, list(map(str, rng.choice(passages, 1000, replace=False)))) for q in texts] for _ in range(2)]
-    return itertools.cycle(rounds)
