@@ -122,19 +122,19 @@ def run(work: Path, data: Path, threads: int, rounds: int, larger: bool = False)
 def run_alternatives(work: Path, data: Path, threads: int, rounds: int) -> None:
     """What a user would pick instead. Each ranks in its own way."""
     index, queries = prepare(work, data, threads), real.queries(data)
-    lexical = {
+    quick = {
         "stock LuceneSearcher, BM25": partial(_stock_bm25, index, 10),
         "bm25s": partial(peers.bm25s, index, 10),
         "TildeSearcher, BM25 alone": partial(ours, index, 10, first_stage="bm25", rerank_depth=0),
         "TildeSearcher": partial(ours, index, 10),
-    }
-    report("10 hits by BM25, a query", timed(lexical, queries, 1000, rounds)[0])
-    neural = {
-        "sentence-transformers and Faiss": partial(peers.dense, index, 10, searches=True),
-        "sentence-transformers, the query alone": partial(peers.dense, index, 10, searches=False),
         "TildeSearcher, neural_query=True": partial(ours, index, 10, neural_query=True),
     }
-    report("10 hits with a network at query time, a query", timed(neural, queries, 50, rounds)[0])
+    report("10 hits by BM25 and by ours, a query", timed(quick, queries, 1000, rounds)[0])
+    dense = {
+        "sentence-transformers and Faiss": partial(peers.dense, index, 10, searches=True),
+        "sentence-transformers, the query alone": partial(peers.dense, index, 10, searches=False),
+    }
+    report("10 hits by dense embeddings, a query", timed(dense, queries, 50, rounds)[0])
     batched = {f"threads={n}": partial(_batched, index, 10, n) for n in sorted({1, threads})}
     report("batch_search, 10 hits, a query", timed(batched, queries, 2000, rounds)[0])
 
