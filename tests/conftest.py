@@ -1,5 +1,6 @@
 import importlib
 import os
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -30,6 +31,14 @@ def data():
     if not os.environ.get("TILDEV2_DATA"):
         pytest.skip("TILDEV2_DATA does not name the folder of real collections")
     return Path(os.environ["TILDEV2_DATA"]).resolve()
+
+
+@pytest.fixture(autouse=True)
+def _fresh_accelerator():
+    """Accelerate keeps a process's first precision. Each `train` has a process of its own, except in these tests."""
+    yield
+    if state := sys.modules.get("accelerate.state"):
+        state.AcceleratorState._reset_state(reset_partial_state=True)
 
 
 @pytest.fixture

@@ -19,7 +19,8 @@ def check_hits(index, fixture):
         searcher = tildev2_pyserini.TildeSearcher(index, first_stage=stage, rerank_depth=int(depth))
         hits = searcher.search("wheat by the river river")
         assert [hit.docid for hit in hits] == [docid for docid, _ in expected]
-        assert [hit.score for hit in hits] == pytest.approx([score for _, score in expected])
+        # Parts of a score can nearly cancel, and their float32 sum's last bits depend on the CPU's vector width.
+        assert [hit.score for hit in hits] == pytest.approx([score for _, score in expected], rel=1e-6, abs=1e-5)
     assert searcher.doc("7").contents() == "A ferry crosses the river at dawn."
 
 

@@ -69,7 +69,7 @@ def test_it_learns_which_words_matter_and_can_be_tuned_further(train, tmp_path):
         found = weights(tmp_path / name, texts)
         assert found[:, :3].mean() > found[:, 3:].mean() + 1
     new, tuned = (json.loads((tmp_path / name / "training.json").read_text())["history"] for name in ("new", "tuned"))
-    assert new["mrr@10"]["weights"] > 0.8
+    assert new["mrr@10"]["weights"] > new["mrr@10"]["bm25"] + 0.05
     assert tuned["table_cosine"] > new["table_cosine"]
     assert load_checkpoint(str(tmp_path / "tuned"), "tildev2").card.name == "tuned"
 
