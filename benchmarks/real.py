@@ -68,35 +68,11 @@ def larger_index(work: Path, data: Path, threads: int) -> Path:
     """Ten noisy copies of the real index's passages, one after the other."""
     if not holds_index(folder := work / f"real-x{COPIES}"):
         source = stored_passages(index(work, data, threads), corpus(work, data))
-
-        def batches() -> Iterator[Vectors]:
-            rng, written = np.random.default_rng(0), 0
-            for _ in range(COPIES):
-                for vectors in source.batches():
-                    yield with_noise(vectors, written, rng)
-                    written += len(vectors.ids)
-
+        copies, rng = repeated(source, COPIES), np.random.default_rng(0)
+        noisy = dataclasses.replace(copies, batches=lambda: (with_noise(vectors, rng) for vectors in copies.batches()))
         with writing(folder) as target:
-            copies = dataclasses.replace(source, batches=batches, size=COPIES * (source.size or 0))
-            add_passages(target, None, copies, "original", [], threads)
+            add_passages(target, None, noisy, "original", [], threads)
     return folder
-
-
-def write_copies(original: Path, folder: Path, copies: int, threads: int) -> int:
-    """An index with all that re-ranking reads of the original's passages, so many times over, but without text."""
-    reader = IndexReader(Index(original))
-
-    def batches() -> Iterator[Vectors]:
-        numbers = map(str, count())
-        for _ in range(copies):
-            for vectors in reader.store.chunks():
-                yield dataclasses.replace(vectors, ids=list(islice(numbers, len(vectors.ids))))
-
-    encoding, size = reader.index.manifest.encoding, copies * len(reader.store)
-    source = WeightSource(str(original), encoding, reader.vocabulary, batches, size=size, table=reader.table)
-    with writing(folder) as target:
-        add_passages(target, None, source, "original", [], threads)
-    return 1
 
 
 def vector_folder(work: Path, data: Path, threads: int) -> Path:
@@ -118,20 +94,38 @@ def weights_index(work: Path, data: Path, threads: int) -> Path:
     return folder
 
 
-def stored_passages(folder: Path, corpus: Path) -> WeightSource:
+def stored_vectors(folder: Path) -> WeightSource:
     """What the model made of a corpus, read back from its index, so that it need not run again."""
     reader = IndexReader(Index(folder))
+    encoding, size = reader.index.manifest.encoding, len(reader.store)
+    return WeightSource(str(folder), encoding, reader.vocabulary, reader.store.chunks, size=size, table=reader.table)
+
+
+def stored_passages(folder: Path, corpus: Path) -> WeightSource:
+    """The stored vectors with the corpus's texts."""
+    source = stored_vectors(folder)
 
     def batches() -> Iterator[Vectors]:
         lines = texts(corpus)
-        for vectors in reader.store.chunks():
+        for vectors in source.batches():
             yield dataclasses.replace(vectors, texts=list(islice(lines, len(vectors.ids))))
 
-    encoding, size = reader.index.manifest.encoding, len(reader.store)
-    return WeightSource(str(folder), encoding, reader.vocabulary, batches, size=size, table=reader.table)
+    return dataclasses.replace(source, batches=batches)
 
 
-def with_noise(vectors: Vectors, first_id: int, rng: np.random.Generator) -> Vectors:
+def repeated(source: WeightSource, copies: int) -> WeightSource:
+    """The source's passages so many times over, numbered anew from 0."""
+
+    def batches() -> Iterator[Vectors]:
+        numbers = map(str, count())
+        for _ in range(copies):
+            for vectors in source.batches():
+                yield dataclasses.replace(vectors, ids=list(islice(numbers, len(vectors.ids))))
+
+    return dataclasses.replace(source, batches=batches, size=copies * (source.size or 0))
+
+
+def with_noise(vectors: Vectors, rng: np.random.Generator) -> Vectors:
     """A tenth of the postings go, the other weights move by about a fifth, and the embeddings a little."""
     kept = rng.random(len(vectors.tokens), np.float32) >= _DROPPED
     factors = np.exp(_WEIGHT_NOISE * rng.standard_normal(np.count_nonzero(kept), np.float32))
@@ -140,7 +134,6 @@ def with_noise(vectors: Vectors, first_id: int, rng: np.random.Generator) -> Vec
     codes[:] = (codes + rng.integers(-_CODE_NOISE, _CODE_NOISE + 1, codes.shape, np.int16)).clip(-127, 127)
     return dataclasses.replace(
         vectors,
-        ids=list(map(str, range(first_id, first_id + len(vectors.ids)))),
         offsets=offsets_of(kept)[vectors.offsets],
         tokens=vectors.tokens[kept],
         weights=(vectors.weights[kept] * factors).clip(min=2.0**-14).astype(np.float16),

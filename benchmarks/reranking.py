@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from tildev2_pyserini import TildeReranker
+from tildev2_pyserini.indexing.writer import add_passages
 from tildev2_pyserini.models.vocabulary import Vocabulary
+from tildev2_pyserini.store.commit import writing
 from tildev2_pyserini.store.snapshot import Index
 
 from . import real
@@ -66,7 +68,12 @@ def _opening(index: Path) -> Round:
 
 
 def _building(original: Path, index: Path, copies: int, threads: int) -> Round:
-    return partial(real.write_copies, original, index, copies, threads)
+    def one_round() -> int:
+        with writing(index) as target:
+            add_passages(target, None, real.repeated(real.stored_vectors(original), copies), "original", [], threads)
+        return 1
+
+    return one_round
 
 
 def run(work: Path, data: Path, threads: int, rounds: int) -> None:
